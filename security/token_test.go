@@ -1,0 +1,46 @@
+package security_test
+
+import (
+	"bytes"
+	"testing"
+
+	"example.com/ntauth/security"
+)
+
+func TestImpersonationLevels(t *testing.T) {
+	for level := security.LevelAnonymous; level <= security.LevelDelegation; level++ {
+		text, _ := level.MarshalText()
+		var got security.ImpersonationLevel
+		if err := got.UnmarshalText(bytes.ToUpper(text)); err != nil || got != level {
+			t.Errorf("%s: got %s, %v", text, got, err)
+		}
+		if acts := (&security.Token{Level: level}).CanAct(); acts != (level >= security.LevelImpersonation) {
+			t.Errorf("%s: CanAct is %t", level, acts)
+		}
+	}
+	if !(&security.Token{Primary: true}).CanAct() {
+		t.Error("a primary token cannot act")
+	}
+	wantRefusal(t, new(security.ImpersonationLevel).UnmarshalText([]byte("root")), security.StatusInvalidParameter, "is not an impersonation level")
+}
+
+func TestCanOwn(t *testing.T) {
+	token := security.Token{User: security.System, Groups: []security.Group{
+		{SID: security.Administrators, Attributes: security.GroupDefault | security.GroupOwner},
+		{SID: security.Users, Attributes: security.GroupDefault},
+		{SID: security.Guests, Attributes: security.GroupOwner},
+		{SID: security.BackupOperators, Attributes: security.GroupDefault | security.GroupOwner | security.GroupDenyOnly},
+	}}
+	for sid, want := range map[security.SID]bool{
+		security.System: true, security.Administrators: true,
+		security.Users: false, security.Guests: false, security.BackupOperators: false, security.Everyone: false,
+	} {
+		if token.CanOwn(sid) != want {
+			t.Errorf("%s: got %t", sid, !want)
+		}
+	}
+	token.UserDenyOnly = true
+	if token.CanOwn(security.System) || new(security.Token).CanOwn(security.SID{}) {
+		t.Error("a deny-only or missing user can own")
+	}
+}
