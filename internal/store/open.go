@@ -1,0 +1,129 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"time"
+
+	bolt "go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
+
+	"example.com/ntauth/internal/private"
+)
+
+// FormatVersion is the layout of the files that this program writes. Its record
+// keeps its place and form in every version, so that any program can read it.
+const FormatVersion = 1
+
+const (
+	formats    Table[int] = "format"
+	versionKey string     = "version"
+	// lockWait is all but zero, which to bbolt would mean for ever.
+	lockWait = time.Millisecond
+)
+
+// Why a file is refused.
+var (
+	ErrLocked  = errors.New("the file is in use by another process")
+	ErrNewer   = errors.New("the file is from a newer ntauth")
+	ErrDamaged = errors.New("the file is damaged")
+)
+
+// Create makes a new file and lets fill write its first contents. The file
+// appears whole or not at all, and never in place of another.
+func Create(path string, fill func(Store) error) error {
+	return private.Create(path, func(draft string) error {
+		// The draft is synced once, when it is complete.
+		db, err := bolt.Open(draft, 0o600, &bolt.Options{Timeout: lockWait, NoSync: true})
+		if err != nil {
+			return err
+		}
+		file := &File{db: db}
+		err = file.Update(context.Background(), func(tx Tx) error { return formats.Put(tx, versionKey, FormatVersion) })
+		if err == nil {
+			err = fill(file)
+		}
+		return errors.Join(err, file.Close())
+	})
+}
+
+// Open opens a file that Create made. One that is locked, newer or damaged is
+// refused at once, and is not written to.
+func Open(path string) (*File, error) {
+	if err := inspect(path); err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	db, err := openBolt(path, false)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return &File{db: db}, nil
+}
+
+func openBolt(path string, readOnly bool) (*bolt.DB, error) {
+	db, err := bolt.Open(path, 0o600, &bolt.Options{Timeout: lockWait, ReadOnly: readOnly})
+	switch {
+	case errors.Is(err, bolterrors.ErrTimeout):
+		return nil, ErrLocked
+	case err != nil && !errors.Is(err, fs.ErrPermission):
+		return nil, fmt.Errorf("%w: %w", ErrDamaged, err)
+	}
+	return db, err
+}
+
+// inspect reads the whole file without writing to it.
+func inspect(path string) (err error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return errors.Unwrap(err)
+	}
+	defer func() { _ = file.Close() }()
+	if _, err := file.Read(make([]byte, 1)); err != nil {
+		return damaged("it is empty, or is not a file") // which bbolt would fill
+	}
+	db, err := openBolt(path, true)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, db.Close()) }()
+	info, err := file.Stat()
+	if err != nil {
+		return err
+	}
+	if err := checkLayout(file, info.Size(), db.Info().PageSize); err != nil {
+		return err
+	}
+	return db.View(func(tx *bolt.Tx) error {
+		if err := CheckVersion(&boltTx{Tx: tx}); err != nil {
+			return err
+		}
+		return tx.ForEach(checkRecords)
+	})
+}
+
+// CheckVersion refuses a store that this program cannot read.
+func CheckVersion(r Reader) error {
+	version, err := formats.Get(r, versionKey)
+	switch {
+	case err != nil:
+		return err
+	case version == nil || *version < 1:
+		return fmt.Errorf("%w, or is not ntauth's: it has no format version", ErrDamaged)
+	case *version > FormatVersion:
+		return fmt.Errorf("%w: it has format version %d, and this program reads up to %d", ErrNewer, *version, FormatVersion)
+	}
+	return nil
+}
+
+func checkRecords(table []byte, bucket *bolt.Bucket) error {
+	if bucket == nil {
+		return damaged("%.40q is not a table", table)
+	}
+	return bucket.ForEach(func(key, stored []byte) error {
+		_, err := unframe(table, key, stored)
+		return err
+	})
+}

@@ -1,0 +1,26 @@
+package store
+
+// A Page asks for at most Size items of a listing, after the cursor After.
+type Page struct {
+	After string
+	Size  int
+}
+
+// A Listing is one page of items. Next is the cursor for the page after it, or
+// empty if there is none.
+type Listing[T any] struct {
+	Items []T
+	Next  string
+	last  string
+}
+
+// Add appends an item with its cursor, and reports whether to go on. It looks
+// one item past the page, so that the last page is known to be the last.
+func (l *Listing[T]) Add(page Page, cursor string, item T) (more bool) {
+	if len(l.Items) >= max(page.Size, 1) {
+		l.Next = l.last
+		return false
+	}
+	l.Items, l.last = append(l.Items, item), cursor
+	return true
+}

@@ -1,0 +1,167 @@
+package store
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	bolt "go.etcd.io/bbolt"
+)
+
+const notes Table[string] = "notes"
+
+func ok(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+// newFile makes a file with 300 notes, and lets more add to it.
+func newFile(t *testing.T, more func(Tx) error) string {
+	path := filepath.Join(t.TempDir(), "machine.db")
+	ok(t, Create(path, func(s Store) error {
+		return s.Update(t.Context(), func(tx Tx) error {
+			for i := range 300 {
+				ok(t, notes.Put(tx, fmt.Sprintf("key %03d", i), fmt.Sprintf("note %03d of a file with several pages", i)))
+			}
+			return more(tx)
+		})
+	}))
+	return path
+}
+
+func nothing(Tx) error { return nil }
+
+func readNotes(t *testing.T, s Store) map[string]string {
+	all := map[string]string{}
+	ok(t, s.View(t.Context(), func(r Reader) error {
+		return notes.Scan(r, "", "", func(key string, note *string) (bool, error) {
+			all[key] = *note
+			return true, nil
+		})
+	}))
+	return all
+}
+
+func refusedUntouched(t *testing.T, path string, want error) {
+	t.Helper()
+	before := must(os.ReadFile(path))
+	_, err := Open(path)
+	if !errors.Is(err, want) || !strings.Contains(err.Error(), path) {
+		t.Errorf("got %v, want %v with the path", err, want)
+	}
+	if !bytes.Equal(before, must(os.ReadFile(path))) {
+		t.Error("the file has changed")
+	}
+}
+
+func TestANewerFileIsRefused(t *testing.T) {
+	refusedUntouched(t, newFile(t, func(tx Tx) error { return formats.Put(tx, versionKey, FormatVersion+1) }), ErrNewer)
+}
+
+func TestALockedFileIsRefused(t *testing.T) {
+	path := newFile(t, nothing)
+	first := must(Open(path))
+	refusedUntouched(t, path, ErrLocked)
+	ok(t, first.Close())
+	ok(t, must(Open(path)).Close())
+}
+
+func TestADamagedFileIsRefused(t *testing.T) {
+	path := newFile(t, nothing)
+	sound := must(os.ReadFile(path))
+	for name, data := range map[string][]byte{
+		"empty":             {},
+		"text":              []byte("domain: corp.example\n"),
+		"zeros":             make([]byte, len(sound)),
+		"cut short":         sound[:3*os.Getpagesize()],
+		"one value altered": bytes.ReplaceAll(sound, []byte("note 150"), []byte("note 151")),
+		"one key altered":   bytes.ReplaceAll(sound, []byte("key 299"), []byte("key 399")),
+	} {
+		t.Run(name, func(t *testing.T) {
+			ok(t, os.WriteFile(path, data, 0o600))
+			refusedUntouched(t, path, ErrDamaged)
+		})
+	}
+	foreign := filepath.Join(t.TempDir(), "other.db")
+	ok(t, must(bolt.Open(foreign, 0o600, nil)).Close())
+	refusedUntouched(t, foreign, ErrDamaged)
+}
+
+func TestRandomDamageIsRefusedOrHarmless(t *testing.T) {
+	path := newFile(t, nothing)
+	file := must(Open(path))
+	want := readNotes(t, file)
+	ok(t, file.Close())
+	sound, page := must(os.ReadFile(path)), os.Getpagesize()
+
+	random, refused := rand.New(rand.NewPCG(2, 1)), 0
+	for range 400 {
+		// Pages keep their structure at their start.
+		data, at := bytes.Clone(sound), random.IntN(len(bytes.TrimRight(sound, "\x00"))/page+1)*page+random.IntN(100)
+		data[at] ^= 1 << random.IntN(8)
+		ok(t, os.WriteFile(path, data, 0o600))
+		file, err := Open(path)
+		if errors.Is(err, ErrDamaged) {
+			refused++
+			continue
+		}
+		ok(t, err)
+		if got := readNotes(t, file); !maps.Equal(got, want) {
+			t.Errorf("with byte %d damaged, the file opens with %d of its %d notes", at, len(got), len(want))
+		}
+		ok(t, file.Close())
+	}
+	if refused < 100 {
+		t.Errorf("only %d files were refused, which shows too little", refused)
+	}
+}
+
+func TestCreateLeavesAWholeFileOrNone(t *testing.T) {
+	path := newFile(t, nothing)
+	if err := Create(path, func(Store) error { return nil }); !errors.Is(err, fs.ErrExist) {
+		t.Errorf("replacing a file: got %v", err)
+	}
+	failure := errors.New("no")
+	if err := Create(path+"2", func(Store) error { return failure }); !errors.Is(err, failure) {
+		t.Errorf("got %v", err)
+	}
+	if left := must(os.ReadDir(filepath.Dir(path))); len(left) != 1 || must(left[0].Info()).Mode().Perm() != 0o600 {
+		t.Errorf("the folder holds %v, want one private file", left)
+	}
+}
+
+func TestAFileOpensAfterAnyMixOfChanges(t *testing.T) {
+	path, random := newFile(t, nothing), rand.New(rand.NewPCG(2, 2))
+	for round := range 60 {
+		file, err := Open(path)
+		ok(t, err)
+		ok(t, file.Update(t.Context(), func(tx Tx) error {
+			for range 400 {
+				table, key := fmt.Sprint("table", random.IntN(1+random.IntN(4))), fmt.Sprintf("%0200d", random.IntN(400))
+				if draining := round%20 >= 8; draining || random.IntN(4) == 0 {
+					ok(t, tx.Delete(table, key))
+				} else {
+					ok(t, tx.Put(table, key, make([]byte, random.IntN(1<<random.IntN(15)))))
+				}
+			}
+			return nil
+		}))
+		ok(t, file.Close())
+	}
+}
