@@ -1,0 +1,133 @@
+package sam
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/binary"
+	"regexp"
+	"slices"
+	"strings"
+
+	"example.com/ntauth/internal/keys"
+	"example.com/ntauth/internal/store"
+	"example.com/ntauth/security"
+)
+
+const firstRID = 1000
+
+var dnsNamePattern = regexp.MustCompile(`^(?i)[a-z0-9]([a-z0-9-]{0,13}[a-z0-9])?(\.[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?)+$`)
+
+// NewDomain describes a new domain with a random SID. Its short name is the
+// first label of its DNS name.
+func NewDomain(dnsName string) (Domain, error) {
+	name, _, _ := strings.Cut(strings.ToUpper(dnsName), ".")
+	if len(dnsName) > 200 || !dnsNamePattern.MatchString(dnsName) || name == builtinName {
+		return Domain{}, security.StatusInvalidParameter.Errorf(
+			"%.80q is not a domain name: expected a DNS name such as corp.example, with a first label of at most 15 characters", dnsName)
+	}
+	return Domain{Name: name, DNSName: strings.ToLower(dnsName), SID: randomSID()}, nil
+}
+
+// NewLocalDomain describes the accounts of a new machine, with a random SID.
+func NewLocalDomain(machine string) (Domain, error) {
+	return Domain{Name: strings.ToUpper(machine), SID: randomSID()}, Machine.CheckName(machine)
+}
+
+func randomSID() security.SID {
+	sid := security.MustParseSID("S-1-5-21")
+	for range 3 {
+		var part [4]byte
+		_, _ = rand.Read(part[:]) // it never fails
+		sid = sid.Child(binary.BigEndian.Uint32(part[:]))
+	}
+	return sid
+}
+
+func (d Domain) hasBuiltin(sid security.SID) bool {
+	return slices.ContainsFunc(d.BuiltinAccounts(), func(a *Account) bool { return a.SID == sid })
+}
+
+// Provision fills an empty store with a domain's built-in accounts.
+// Administrator starts out disabled and without a password.
+func Provision(ctx context.Context, config Config, domain Domain) error {
+	s := newSAM(config, domain)
+	return config.Store.Update(ctx, func(tx store.Tx) error {
+		if err := domains.Put(tx, onlyKey, domain); err != nil {
+			return err
+		}
+		if err := policies.Put(tx, onlyKey, DefaultPolicy()); err != nil {
+			return err
+		}
+		if err := nextRIDs.Put(tx, onlyKey, firstRID); err != nil {
+			return err
+		}
+		for _, account := range domain.BuiltinAccounts() {
+			if err := s.provisionAccount(tx, account); err != nil {
+				return err
+			}
+		}
+		return s.provisionMembers(tx)
+	})
+}
+
+// BuiltinAccounts lists the accounts that Provision makes.
+func (d Domain) BuiltinAccounts() []*Account {
+	var all []*Account
+	user := func(rid uint32, name string, primaryGroup uint32) {
+		all = append(all, &Account{
+			SID: d.SID.Child(rid), Name: name, Kind: User, PrimaryGroup: d.SID.Child(primaryGroup),
+			Settings: Settings{Disabled: true, PasswordNeverExpires: true},
+		})
+	}
+	group := func(rid uint32, name string) {
+		all = append(all, &Account{SID: d.SID.Child(rid), Name: name, Kind: Group, Scope: Global})
+	}
+	for _, sid := range []security.SID{
+		security.Administrators, security.Users, security.Guests, security.BackupOperators, security.RemoteDesktopUsers,
+	} {
+		_, name := SplitName(security.WellKnownName(sid))
+		all = append(all, &Account{SID: sid, Name: name, Kind: Group, Scope: Local})
+	}
+	user(security.RIDAdministrator, "Administrator", security.RIDDomainUsers)
+	if d.DNSName == "" {
+		group(security.RIDDomainUsers, "None")
+		user(security.RIDGuest, "Guest", security.RIDDomainUsers)
+		return all
+	}
+	group(security.RIDDomainAdmins, "Domain Admins")
+	group(security.RIDDomainUsers, "Domain Users")
+	group(security.RIDDomainGuests, "Domain Guests")
+	group(security.RIDDomainComputers, "Domain Computers")
+	group(security.RIDDomainControllers, "Domain Controllers")
+	user(security.RIDGuest, "Guest", security.RIDDomainGuests)
+	user(security.RIDKrbtgt, "krbtgt", security.RIDDomainUsers)
+	return all
+}
+
+func (s *SAM) provisionAccount(tx store.Tx, account *Account) error {
+	if account.rid() == security.RIDKrbtgt {
+		if err := s.installCredential(tx, account, credential{Keys: keys.SetFromSecret(keys.Random())}); err != nil {
+			return err
+		}
+	}
+	return s.insert(tx, account)
+}
+
+func (s *SAM) provisionMembers(tx store.Tx) error {
+	own := s.domain.SID.Child
+	pairs := [][2]security.SID{
+		{security.Administrators, own(security.RIDAdministrator)},
+		{security.Guests, own(security.RIDGuest)},
+		{security.Users, security.AuthenticatedUsers},
+		{security.Users, security.Interactive},
+	}
+	if s.isController() {
+		pairs = append(pairs, [2]security.SID{own(security.RIDDomainAdmins), own(security.RIDAdministrator)})
+	}
+	for _, pair := range pairs {
+		if err := link(tx, pair[0], pair[1]); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,151 @@
+package srm
+
+import (
+	"context"
+	"slices"
+
+	"example.com/ntauth/internal/fold"
+	"example.com/ntauth/internal/store"
+	"example.com/ntauth/security"
+)
+
+// A Reach is an object with the rights that a subject would be granted to it.
+type Reach struct {
+	Object  *Object
+	Granted security.Mask
+}
+
+// A Probe is one request for one object, to be supposed for many subjects.
+type Probe struct {
+	monitor *Monitor
+	object  *Object
+	want    security.Mask
+}
+
+// Probe takes READ_CONTROL on the object, or an administrator, and is reading it.
+func (m *Monitor) Probe(ctx context.Context, caller *Subject, at string, want Rights) (*Probe, error) {
+	g, p := m.guard(caller, Options{}), &Probe{monitor: m}
+	return p, g.view(ctx, func(r store.Reader) (err error) {
+		if p.object, err = need(r, at); err != nil {
+			return err
+		}
+		if p.want, err = want.For(p.object.Type); err != nil {
+			return err
+		}
+		if err := g.demandInsight(p.object); err != nil {
+			return err
+		}
+		if decision := g.mayFetch(p.object); !decision.Allowed() {
+			return g.enforce(p.object, security.ReadControl, decision)
+		}
+		g.auditInsight(p.object)
+		g.reach(p.object)
+		return nil
+	})
+}
+
+// Type returns the object's type.
+func (p *Probe) Type() security.ObjectType { return p.object.Type }
+
+// Suppose decides for a subject whose token belongs to no logon.
+func (p *Probe) Suppose(ctx context.Context, subject *Subject) (decision Decision, err error) {
+	g := p.monitor.guard(subject, Options{})
+	err = g.settle(ctx, func() error {
+		decision = g.suppose(subject, p.object, p.want)
+		return nil
+	})
+	return decision, err
+}
+
+func (g *guard) suppose(subject *Subject, o *Object, want security.Mask) Decision {
+	return g.decide(o, &Request{Subject: subject, Descriptor: o.Descriptor, Type: o.Type, Want: want, Algorithm: g.algorithm})
+}
+
+// Reaches is a page of what a subject can reach.
+type Reaches struct {
+	store.Listing[Reach]
+	// Withheld says that objects above the caller's clearance were left out.
+	Withheld bool
+}
+
+// Reachable lists the objects at and below top to which a supposed subject would be
+// granted access. It names objects in containers that nobody may list, so it is for administrators.
+func (m *Monitor) Reachable(ctx context.Context, caller, subject *Subject, top string, want Rights, page store.Page) (list Reaches, err error) {
+	if err := want.checkAnyType(); err != nil {
+		return list, err
+	}
+	g := m.guard(caller, Options{})
+	w := walker{
+		admits: func(o *Object) bool {
+			cleared := g.mayFetch(o).Allowed()
+			if list.Withheld = list.Withheld || !cleared; cleared {
+				g.reach(o)
+			}
+			return cleared
+		},
+		visit: func(o *Object) (bool, error) {
+			mask, unknownRight := want.For(o.Type)
+			decision := g.suppose(subject, o, mask)
+			o.Descriptor = nil
+			return unknownRight != nil || !decision.Allowed() || list.Add(page, o.Path, Reach{o, decision.Granted}), ctx.Err()
+		},
+	}
+	err = g.view(ctx, func(r store.Reader) error {
+		list = Reaches{}
+		object, err := need(r, top)
+		if err != nil {
+			return err
+		}
+		resume, err := resumeBelow(object, page.After)
+		if err == nil {
+			_, err = w.walk(r, object, resume)
+		}
+		return err
+	})
+	return list, err
+}
+
+// resumeBelow turns a cursor into the names from top down to the last object visited.
+func resumeBelow(top *Object, cursor string) (path, error) {
+	if cursor == "" {
+		return nil, nil
+	}
+	last, _, err := parsePath(cursor)
+	if err != nil || len(last) < len(top.path) || !slices.EqualFunc(last[:len(top.path)], top.path, fold.Equal) {
+		return nil, security.StatusInvalidParameter.Errorf("the page token is not from this listing")
+	}
+	return append(path{}, last[len(top.path):]...), nil
+}
+
+type walker struct {
+	// admits is false for an object to pass over, with all below it.
+	admits func(*Object) bool
+	visit  func(*Object) (more bool, err error)
+}
+
+// walk visits o and all below it, each container before its children. If resume
+// is not nil, it goes on from after the object that has those names below o.
+func (w walker) walk(r store.Reader, o *Object, resume path) (more bool, err error) {
+	if !w.admits(o) {
+		return true, nil
+	}
+	more, after := true, ""
+	if resume == nil {
+		more, err = w.visit(o)
+	} else if len(resume) > 0 {
+		last := append(slices.Clone(o.path), resume[0])
+		after = last.key()
+		var child *Object
+		if child, err = find(r, last); child != nil {
+			more, err = w.walk(r, child, resume[1:])
+		}
+	}
+	if !more || err != nil || !o.Container {
+		return more, err
+	}
+	err = eachChild(r, o, after, func(child *Object) (_ bool, err error) {
+		more, err = w.walk(r, child, nil)
+		return more, err
+	})
+	return more, err
+}
