@@ -1,0 +1,264 @@
+package kdc
+
+import (
+	"errors"
+	"slices"
+	"time"
+
+	"example.com/ntauth/internal/audit"
+	"example.com/ntauth/internal/fold"
+	"example.com/ntauth/internal/keys"
+	"example.com/ntauth/internal/store"
+	"example.com/ntauth/sam"
+	"example.com/ntauth/security"
+)
+
+// This file is the issuing policy: who gets which Grant. It knows no encoding.
+
+func (k *KDC) findService(r store.Reader, service string) (account *sam.Account, err error) {
+	if k.isOwnService(service) {
+		return k.accounts.FindSID(r, k.krbtgt)
+	}
+	if account, err = k.accounts.FindService(r, service); err != nil {
+		return nil, err
+	}
+	if account == nil || account.KeyVersion == 0 || account.Settings.Disabled {
+		return nil, security.KDCServiceUnknown.Errorf("%s has no service %.80q, or its account is disabled or not joined", k.domain.Name, service)
+	}
+	return account, nil
+}
+
+// recheck returns a client's account if it may still get tickets.
+func (k *KDC) recheck(r store.Reader, client security.Principal) (*sam.Account, error) {
+	account, err := k.accounts.FindSID(r, client.SID)
+	if err != nil {
+		return nil, err
+	}
+	if account == nil {
+		return nil, &security.Error{Status: security.KDCClientUnknown, Detail: security.StatusNoSuchUser, Message: client.Name + " has been deleted"}
+	}
+	return account, asKerberos(k.accounts.Recheck(account))
+}
+
+// admit decides a logon. open gives the timestamp if it is sealed under secret, and else nil.
+func (k *KDC) admit(tx store.Tx, client *sam.Account, attempt sam.Attempt, event *audit.Event, open func(secret keys.Key) (*authenticator, error)) (*Grant, error) {
+	service := k.ticketService
+	if attempt.ToChangePassword {
+		service = passwordService
+	}
+	err := k.accounts.Authenticate(tx, client, attempt, func(secret keys.Key) (bool, error) {
+		stamp, err := open(secret)
+		if stamp == nil || err != nil {
+			return false, err
+		}
+		// It is spent here, so that a replayed one cannot reset the count of failures.
+		return true, stamp.spend(tx, client.SID, service, k.config.Now())
+	})
+	if errors.Is(err, security.StatusWrongPassword) {
+		event.ID = audit.PreauthFailed
+	}
+	if err != nil {
+		return nil, asKerberos(err)
+	}
+	return k.grantInitial(tx, client, service)
+}
+
+// grantInitial is for a client that has shown its long-term key.
+func (k *KDC) grantInitial(r store.Reader, client *sam.Account, service string) (*Grant, error) {
+	identity, err := k.accounts.IdentityOf(r, client)
+	if err != nil {
+		return nil, err
+	}
+	now := k.config.Now()
+	grant := &Grant{
+		Client: *identity, ClientKeyVersion: client.KeyVersion, Flags: []Flag{Initial},
+		Service: k.ticketService, ServiceSID: k.krbtgt, SessionKey: keys.Random(),
+		AuthTime: now, Start: now, End: now.Add(ticketLifetime), RenewUntil: now.Add(renewalLimit),
+	}
+	if fold.Equal(service, passwordService) {
+		grant.forPasswordService()
+	} else if !client.Settings.Sensitive {
+		grant.Flags = append(grant.Flags, Forwardable)
+	}
+	return grant, k.begin(r, grant)
+}
+
+func (g *Grant) forPasswordService() {
+	g.Service, g.End = passwordService, earlier(g.End, g.Start.Add(passwordLifetime))
+	g.RenewUntil = g.End
+}
+
+func earlier(a, b time.Time) time.Time {
+	if b.Before(a) {
+		return b
+	}
+	return a
+}
+
+// grant is for a client that has shown a ticket.
+func (k *KDC) grant(r store.Reader, shown *Grant, request TicketRequest) (*Grant, error) {
+	client, err := k.recheck(r, shown.Client.Account)
+	if err != nil {
+		return nil, err
+	}
+	switch request.Purpose {
+	case ToGetTicket:
+		return k.grantService(r, k.successor(shown, client), request.Target)
+	case ToRenew:
+		return k.grantRenewal(r, shown, client)
+	case ToForward:
+		return k.grantForwarded(r, shown, client, request.Target)
+	case ToActForUser:
+		return k.grantForUser(r, shown, client, request.Target)
+	case ToDelegate:
+		return k.grantDelegated(r, shown, client, request)
+	}
+	return nil, security.KDCBadOption.Errorf("%.40q does not ask for a ticket", request.Purpose)
+}
+
+// successor starts a grant from an earlier one. It keeps the groups of the logon,
+// never outlives it, and loses Forwardable if the account has become sensitive.
+func (k *KDC) successor(earlier *Grant, client *sam.Account) *Grant {
+	next := *earlier
+	next.Start, next.SessionKey, next.Flags = k.config.Now(), keys.Random(), nil
+	if earlier.has(Forwardable) && !client.Settings.Sensitive {
+		next.Flags = append(next.Flags, Forwardable)
+	}
+	if earlier.has(Forwarded) {
+		next.Flags = append(next.Flags, Forwarded)
+	}
+	return &next
+}
+
+// grantService points a grant at a service.
+func (k *KDC) grantService(r store.Reader, grant *Grant, service string) (*Grant, error) {
+	if fold.Equal(service, k.ticketService) {
+		return nil, security.KDCBadOption.Errorf("an initial ticket is renewed or forwarded, not asked for as a service ticket")
+	}
+	account, err := k.findService(r, service)
+	if err != nil {
+		return nil, err
+	}
+	identity, err := k.accounts.WithDomainLocal(r, grant.Client)
+	if err != nil {
+		return nil, err
+	}
+	grant.Client, grant.Service, grant.ServiceSID = *identity, service, account.SID
+	for _, registered := range k.accounts.ServicesOf(account) {
+		if fold.Equal(registered, service) {
+			grant.Service = registered // JWT libraries heed the case of an audience
+		}
+	}
+	grant.toController = k.accounts.IsControllerAccount(account)
+	if account.Settings.TrustedForDelegation {
+		grant.Flags = append(grant.Flags, OKAsDelegate)
+	}
+	if k.isOwnService(service) {
+		grant.forPasswordService()
+	}
+	return grant, nil
+}
+
+func (k *KDC) grantRenewal(r store.Reader, shown *Grant, client *sam.Account) (*Grant, error) {
+	if !shown.End.Before(shown.RenewUntil) {
+		return nil, security.KDCBadOption.Errorf("the ticket cannot be renewed past %s", shown.RenewUntil.UTC().Format(time.RFC3339))
+	}
+	grant := k.successor(shown, client)
+	if shown.has(OKAsDelegate) {
+		service, err := k.accounts.FindSID(r, shown.ServiceSID)
+		if err != nil {
+			return nil, err
+		}
+		if service != nil && service.Settings.TrustedForDelegation {
+			grant.Flags = append(grant.Flags, OKAsDelegate)
+		}
+	}
+	grant.End = earlier(grant.Start.Add(shown.End.Sub(shown.Start)), shown.RenewUntil)
+	return grant, nil
+}
+
+func (k *KDC) grantForwarded(r store.Reader, shown *Grant, client *sam.Account, service string) (*Grant, error) {
+	receiver, err := k.findService(r, service)
+	if err != nil {
+		return nil, err
+	}
+	grant, err := k.forward(shown, client)
+	if err == nil && !receiver.Settings.TrustedForDelegation {
+		return nil, security.KDCBadOption.Errorf("%s is not trusted for delegation", k.accounts.Principal(receiver))
+	}
+	return grant, err
+}
+
+func (k *KDC) forward(shown *Grant, client *sam.Account) (*Grant, error) {
+	grant := k.successor(shown, client)
+	if !grant.has(Forwardable) {
+		return nil, notDelegable(shown)
+	}
+	grant.Flags = []Flag{Forwardable, Forwarded}
+	return grant, nil
+}
+
+func notDelegable(g *Grant) error {
+	return security.KDCBadOption.Errorf("%s is sensitive, or the ticket is not forwardable, so it cannot be delegated", g.Client.Account)
+}
+
+// grantForUser is S4U2Self: a ticket from a user, who has shown nothing, to the service that asks.
+func (k *KDC) grantForUser(r store.Reader, shown *Grant, server *sam.Account, name string) (*Grant, error) {
+	own := k.accounts.ServicesOf(server)
+	if len(own) == 0 {
+		return nil, security.KDCBadOption.Errorf("no service runs under %s", shown.Client.Account)
+	}
+	user, err := k.accounts.FindName(r, name)
+	if err != nil {
+		return nil, err
+	}
+	if user == nil || user.Kind != sam.User {
+		return nil, &security.Error{Status: security.KDCClientUnknown, Detail: security.StatusNoSuchUser, Message: k.domain.Name + " has no such user"}
+	}
+	if err := k.accounts.Recheck(user); err != nil {
+		return nil, asKerberos(err)
+	}
+	identity, err := k.accounts.IdentityOf(r, user)
+	if err != nil {
+		return nil, err
+	}
+	now := k.config.Now()
+	grant := &Grant{Client: *identity, SessionKey: keys.Random(), AuthTime: now, Start: now, End: shown.End, RenewUntil: shown.End}
+	if server.Settings.ProtocolTransition && !user.Settings.Sensitive {
+		grant.Flags = []Flag{Forwardable}
+	}
+	if err := k.begin(r, grant); err != nil {
+		return nil, err
+	}
+	return k.grantService(r, grant, own[0])
+}
+
+// grantDelegated is S4U2Proxy: a ticket from the evidence's client to a listed service.
+func (k *KDC) grantDelegated(r store.Reader, shown *Grant, server *sam.Account, request TicketRequest) (*Grant, error) {
+	who := shown.Client.Account
+	if len(server.Settings.DelegateTo) == 0 {
+		return nil, &security.Error{Status: security.KDCBadOption, Detail: security.StatusNoCredentials, Message: who.Name + " may not delegate its clients"}
+	}
+	evidence, err := k.open(r, request.Evidence)
+	if err != nil {
+		return nil, err
+	}
+	if evidence.ServiceSID != server.SID {
+		return nil, security.KDCBadOption.Errorf("the evidence is a ticket to %s, which does not run under %s", evidence.Service, who)
+	}
+	if !slices.ContainsFunc(server.Settings.DelegateTo, func(listed string) bool { return fold.Equal(listed, request.Target) }) {
+		return nil, security.KDCBadOption.Errorf("%s may not delegate to %.80q", who, request.Target)
+	}
+	client, err := k.recheck(r, evidence.Client.Account)
+	if err != nil {
+		return nil, err
+	}
+	grant := k.successor(evidence, client)
+	if !grant.has(Forwardable) {
+		return nil, notDelegable(evidence)
+	}
+	// Renewal would let it outlast the server's permission to delegate.
+	grant.End = earlier(evidence.End, shown.End)
+	grant.RenewUntil = grant.End
+	return k.grantService(r, grant, request.Target)
+}
