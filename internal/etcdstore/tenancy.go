@@ -1,0 +1,115 @@
+package etcdstore
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math/rand/v2"
+	"time"
+
+	clientv3 "go.etcd.io/etcd/client/v3"
+
+	"example.com/ntauth/internal/store"
+	"example.com/ntauth/security"
+)
+
+// contentionLimit is how long a change goes on losing to others.
+const contentionLimit = 10 * time.Second
+
+// tenants is a table of one record, which says whose the other records are.
+const tenants = "tenant"
+
+// ErrOtherTenant means that the prefix holds another domain, or no longer this one.
+var ErrOtherTenant = security.StatusNoLogonServers.Errorf("etcd does not hold this controller's domain: it has moved out, or the address or prefix is wrong")
+
+// Tenant returns the name under which the prefix is held, or "" if it is vacant.
+func (c *Cluster) Tenant(ctx context.Context) (string, error) {
+	tx, err := c.begin(ctx)
+	if err != nil {
+		return "", err
+	}
+	return tx.tenant, nil
+}
+
+// SetTenant gives the prefix to another tenant when tx commits.
+func SetTenant(tx store.Tx, tenant string) error { return tx.Put(tenants, "", []byte(tenant)) }
+
+// Vacate deletes every key, if the tenant is this one.
+func (c *Cluster) Vacate(ctx context.Context, tenant string) error {
+	if _, err := c.insist(ctx, nil, clientv3.OpGet(c.tenantKey())); err != nil { // so as not to be patient with one that is down
+		return err
+	}
+	const patience = time.Minute
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	_, err := c.client.Txn(ctx).If(clientv3.Compare(clientv3.Value(c.tenantKey()), "=", tenant)).Then(
+		clientv3.OpDelete(c.prefix+"records/", clientv3.WithPrefix()), clientv3.OpDelete(c.prefix+"deleted/", clientv3.WithPrefix()),
+		clientv3.OpDelete(c.prefix+"staged/", clientv3.WithPrefix()), clientv3.OpDelete(c.pendingKey()),
+	).Commit()
+	if err != nil {
+		return unavailable(err)
+	}
+	return nil
+}
+
+// As returns the store of a tenant, whose every transaction fails once the prefix is another's.
+func (c *Cluster) As(tenant string) store.Store { return tenancy{c, tenant} }
+
+type tenancy struct {
+	*Cluster
+	tenant string
+}
+
+func (t tenancy) enter(ctx context.Context) (*transaction, error) {
+	tx, err := t.begin(ctx)
+	if err == nil && tx.tenant != t.tenant {
+		return nil, ErrOtherTenant
+	}
+	return tx, err
+}
+
+func (t tenancy) View(ctx context.Context, read func(store.Reader) error) error {
+	tx, err := t.enter(ctx)
+	if err != nil {
+		return err
+	}
+	err = read(tx)
+	return cmp.Or(tx.broken, err)
+}
+
+var errLost = errors.New("another change came first")
+
+func (t tenancy) Update(ctx context.Context, change func(store.Tx) error) error {
+	err := t.attempt(ctx, change)
+	if !errors.Is(err, errLost) {
+		return err
+	}
+	deadline := time.Now().Add(contentionLimit)
+	t.contended.Lock()
+	defer t.contended.Unlock()
+	for pause := time.Millisecond; time.Now().Before(deadline); pause = min(2*pause, 50*time.Millisecond) {
+		if err := t.attempt(ctx, change); !errors.Is(err, errLost) {
+			return err
+		}
+		time.Sleep(rand.N(pause))
+	}
+	return security.StatusInsufficientResources.Errorf("other changes to the same records kept coming first for %s, so nothing was changed: try again", contentionLimit)
+}
+
+func (t tenancy) attempt(ctx context.Context, change func(store.Tx) error) error {
+	tx, err := t.enter(ctx)
+	if err != nil {
+		return err
+	}
+	keep, outcome := store.Settle(change(tx))
+	if tx.broken != nil || !keep {
+		return cmp.Or(tx.broken, outcome)
+	}
+	if err := tx.commit(); err != nil {
+		return err
+	}
+	for _, hook := range tx.committed {
+		hook()
+	}
+	return outcome
+}

@@ -1,0 +1,218 @@
+package etcdstore
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"strings"
+
+	"go.etcd.io/etcd/api/v3/mvccpb"
+	clientv3 "go.etcd.io/etcd/client/v3"
+)
+
+// A transaction implements store.Tx.
+type transaction struct {
+	*Cluster
+	ctx      context.Context
+	revision int64
+	tenant   string
+	tables   map[string]*footprint
+	// broken is the first failure of etcd, after which the transaction's outcome means nothing.
+	broken    error
+	committed []func()
+}
+
+// A footprint is what a transaction has seen and done in one table.
+type footprint struct {
+	// seen holds nil for a key that is not there, and writes holds nil for one to delete.
+	seen   map[string]*mvccpb.KeyValue
+	writes map[string][]byte
+	// spans are the ranges of etcd's keys in which it knows that there are no others.
+	spans [][2]string
+}
+
+// begin takes its revision from a quorum, so it sees every change that has been acknowledged.
+func (c *Cluster) begin(ctx context.Context) (*transaction, error) {
+	for {
+		reply, err := c.insist(ctx, nil, clientv3.OpGet(c.tenantKey()), clientv3.OpGet(c.pendingKey()))
+		if err != nil {
+			return nil, err
+		}
+		if pending := found(reply, 1); len(pending) > 0 {
+			if err := c.finish(ctx, pending[0]); err != nil {
+				return nil, err
+			}
+			continue
+		}
+		tx := &transaction{Cluster: c, ctx: ctx, revision: reply.Header.Revision, tables: map[string]*footprint{}}
+		own := tx.table(tenants)
+		if own.seen[""] = nil; len(found(reply, 0)) > 0 {
+			own.seen[""] = found(reply, 0)[0]
+			tx.tenant = string(own.seen[""].Value)
+		}
+		return tx, nil
+	}
+}
+
+func found(reply *clientv3.TxnResponse, op int) []*mvccpb.KeyValue {
+	return reply.Responses[op].GetResponseRange().GetKvs()
+}
+
+func (tx *transaction) Context() context.Context { return tx.ctx }
+func (tx *transaction) OnCommit(f func())        { tx.committed = append(tx.committed, f) }
+
+// Remote implements store.RemoteTx.
+func (tx *transaction) Remote() {}
+
+func (tx *transaction) table(name string) *footprint {
+	if tx.tables[name] == nil {
+		tx.tables[name] = &footprint{seen: map[string]*mvccpb.KeyValue{}, writes: map[string][]byte{}}
+	}
+	return tx.tables[name]
+}
+
+// read needs no quorum, since a revision never changes, unless the member that answers has yet to reach it.
+func (tx *transaction) read(key string, options ...clientv3.OpOption) ([]*mvccpb.KeyValue, error) {
+	if tx.broken != nil {
+		return nil, tx.broken
+	}
+	options = append(options, clientv3.WithRev(tx.revision))
+	reply, err := tx.ask(tx.ctx, nil, clientv3.OpGet(key, append(options, clientv3.WithSerializable())...))
+	if err != nil {
+		reply, err = tx.ask(tx.ctx, nil, clientv3.OpGet(key, options...))
+	}
+	if tx.broken = err; err != nil {
+		return nil, err
+	}
+	return found(reply, 0), nil
+}
+
+func (tx *transaction) Get(table, key string) ([]byte, error) {
+	t := tx.table(table)
+	if value, written := t.writes[key]; written {
+		return value, nil
+	}
+	if _, known := t.seen[key]; !known {
+		records, err := tx.read(tx.recordKey(table, key))
+		if err != nil {
+			return nil, err
+		}
+		t.seen[key] = append(records, nil)[0]
+	}
+	return valueOf(t.seen[key]), nil
+}
+
+// valueOf keeps an empty value apart from none.
+func valueOf(record *mvccpb.KeyValue) []byte {
+	if record == nil {
+		return nil
+	}
+	return append([]byte{}, record.Value...)
+}
+
+func (tx *transaction) Put(table, key string, value []byte) error {
+	tx.table(table).writes[key] = append([]byte{}, value...)
+	return nil
+}
+
+func (tx *transaction) Delete(table, key string) error {
+	tx.table(table).writes[key] = nil
+	return nil
+}
+
+// each reads a range in pages that grow, since many scans stop at once.
+func (tx *transaction) each(from, end string, visit func(*mvccpb.KeyValue) (more bool, err error)) error {
+	const firstPage, largestPage = 16, 2048
+	for size := int64(firstPage); from < end; size = min(8*size, largestPage) {
+		page, err := tx.read(from, clientv3.WithRange(end), clientv3.WithLimit(size))
+		for _, record := range page {
+			if more, err := visit(record); !more || err != nil {
+				return err
+			}
+			from = string(record.Key) + "\x00"
+		}
+		if int64(len(page)) < size {
+			return err
+		}
+	}
+	return nil
+}
+
+func (tx *transaction) Scan(table, prefix, after string, visit func(string, []byte) (bool, error)) error {
+	t, base, first := tx.table(table), tx.recordKey(table, ""), max(prefix, after+"\x00")
+	span, more := [2]string{base + first, clientv3.GetPrefixRangeEnd(base + prefix)}, true
+	var own []string
+	for key := range t.writes {
+		if key >= first && strings.HasPrefix(key, prefix) {
+			own = append(own, key)
+		}
+	}
+	slices.Sort(own)
+	offer := func(key string, value []byte) (err error) {
+		if value != nil {
+			if more, err = visit(key, value); !more {
+				span[1] = base + key + "\x00"
+			}
+		}
+		return err
+	}
+	offerOwn := func(upTo func(key string) bool) (err error) {
+		for ; err == nil && more && len(own) > 0 && upTo(own[0]); own = own[1:] {
+			err = offer(own[0], t.writes[own[0]])
+		}
+		return err
+	}
+	err := tx.each(span[0], span[1], func(record *mvccpb.KeyValue) (bool, error) {
+		key := string(record.Key[len(base):])
+		err := offerOwn(func(other string) bool { return other <= key })
+		if _, written := t.writes[key]; err == nil && more && !written {
+			t.seen[key] = record
+			err = offer(key, valueOf(record))
+		}
+		return more, err
+	})
+	if err == nil {
+		err = offerOwn(func(string) bool { return true })
+	}
+	if span[0] < span[1] {
+		t.spans = append(t.spans, span)
+	}
+	return err
+}
+
+// ScanAll is for a transaction that does not write.
+func (tx *transaction) ScanAll(visit func(table, key string, value []byte) error) error {
+	base := tx.prefix + "records/"
+	return tx.each(base, clientv3.GetPrefixRangeEnd(base), func(record *mvccpb.KeyValue) (bool, error) {
+		if table, key, _ := strings.Cut(string(record.Key[len(base):]), "/"); table != tenants {
+			return true, visit(table, key, valueOf(record))
+		}
+		return true, nil
+	})
+}
+
+// unchanged holds while no key at or in the range from key has been written since the transaction's revision.
+func (tx *transaction) unchanged(key, end string) clientv3.Cmp {
+	return clientv3.Compare(clientv3.ModRevision(key), "<", tx.revision+1).WithRange(end)
+}
+
+// conditions returns what must hold for the transaction's reads to be current. If those
+// are too many for etcd, a table's are replaced by two that cover the whole table.
+func (tx *transaction) conditions() []clientv3.Cmp {
+	count := func(name string) int { return len(tx.tables[name].seen) + len(tx.tables[name].spans) }
+	names := slices.SortedFunc(maps.Keys(tx.tables), func(a, b string) int { return count(a) - count(b) })
+	all := []clientv3.Cmp{tx.unchanged(tx.pendingKey(), "")}
+	for i, name := range names {
+		if t, base := tx.tables[name], tx.recordKey(name, ""); len(all)+count(name)+2*(len(names)-i-1) > maxOps {
+			all = append(all, tx.unchanged(base, clientv3.GetPrefixRangeEnd(base)), tx.unchanged(tx.deletionKey(name), ""))
+		} else {
+			for key, record := range t.seen {
+				all = append(all, clientv3.Compare(clientv3.ModRevision(base+key), "=", record.GetModRevision()))
+			}
+			for _, span := range t.spans {
+				all = append(all, tx.unchanged(span[0], span[1]))
+			}
+		}
+	}
+	return all
+}

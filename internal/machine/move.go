@@ -1,0 +1,154 @@
+package machine
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"example.com/ntauth/internal/audit"
+	"example.com/ntauth/internal/etcdstore"
+	"example.com/ntauth/internal/store"
+)
+
+// A Direction is where a domain is moving to.
+type Direction string
+
+// The directions.
+const (
+	ToEtcd Direction = "etcd"
+	ToFile Direction = "bbolt"
+)
+
+// NewTenant returns a name for one stay of a domain in etcd.
+func NewTenant() string { return rand.Text() }
+
+// versionTable is in both stores.
+const versionTable = "format"
+
+// isShared picks out the tables that controllers share. Objects and the log stay each machine's own.
+func isShared(table string) bool {
+	area, _, _ := strings.Cut(table, ".")
+	return !slices.Contains([]string{"srm", "audit", "machine"}, area)
+}
+
+func copyShared(from store.Reader, to store.Tx) error {
+	return from.ScanAll(func(table, key string, value []byte) error {
+		if !isShared(table) {
+			return nil
+		}
+		return to.Put(table, key, value)
+	})
+}
+
+// Move moves the domain of a stopped controller. At no moment can both stores serve
+// it, and if a move is cut short, the same one finishes it.
+func Move(ctx context.Context, config Config, to Direction) (err error) {
+	m, err := openFile(ctx, config)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, m.file.Close()) }()
+	switch {
+	case m.Domain == "":
+		return fmt.Errorf("%s holds a workstation, which has no domain to move", config.Dir)
+	case m.Moving != "" && m.Moving != to:
+		return m.cutShort()
+	case m.Moving == "" && (m.Tenant != "") == (to == ToEtcd):
+		return fmt.Errorf("the domain of %s is in %s already", config.Dir, to)
+	}
+	// The machine is marked only once etcd has been seen to be right.
+	if tenant, err := config.Etcd.Tenant(ctx); err != nil {
+		return err
+	} else if m.Moving == "" && tenant != m.Tenant {
+		return map[Direction]error{ToEtcd: errOccupied, ToFile: etcdstore.ErrOtherTenant}[to]
+	}
+	m.Tenant, m.Moving = cmp.Or(m.Tenant, NewTenant()), to
+	if err := saveIdentity(ctx, m.stores, &m.Identity); err != nil {
+		return err
+	}
+	if to == ToEtcd {
+		return m.moveIn(ctx)
+	}
+	return m.moveOut(ctx)
+}
+
+func (m *Machine) cutShort() error {
+	return fmt.Errorf(`a move was cut short in %s: finish it with "ntauth move --to %s"`, m.config.Dir, m.Moving)
+}
+
+var errOccupied = errors.New("etcd already holds a domain under this prefix: name another")
+
+func (m *Machine) moveIn(ctx context.Context) error {
+	err := m.config.Etcd.As("").Update(ctx, func(tx store.Tx) error {
+		return errors.Join(etcdstore.SetTenant(tx, m.Tenant), m.own.View(ctx, func(r store.Reader) error { return copyShared(r, tx) }))
+	})
+	if err != nil && !errors.Is(err, etcdstore.ErrOtherTenant) {
+		return err
+	}
+	if tenant, err := m.config.Etcd.Tenant(ctx); err != nil {
+		return err
+	} else if tenant != m.Tenant { // another came first, so the domain stays here
+		m.Tenant, m.Moving = "", ""
+		return errors.Join(errOccupied, saveIdentity(ctx, m.stores, &m.Identity))
+	}
+	m.Moving = ""
+	return m.own.Update(ctx, func(tx store.Tx) error {
+		var moved [][2]string
+		err := tx.ScanAll(func(table, key string, _ []byte) error {
+			if isShared(table) && table != versionTable {
+				moved = append(moved, [2]string{table, key})
+			}
+			return nil
+		})
+		for _, record := range moved {
+			err = errors.Join(err, tx.Delete(record[0], record[1]))
+		}
+		return errors.Join(err, identities.Put(tx, m.master, identityKey, m.Identity))
+	})
+}
+
+// moveOut first closes the domain to the other controllers, under a name that one of them could not also use.
+func (m *Machine) moveOut(ctx context.Context) error {
+	etcd, closed := m.config.Etcd, m.Tenant+" is moving to "+m.Name
+	err := etcd.As(m.Tenant).Update(ctx, func(tx store.Tx) error { return etcdstore.SetTenant(tx, closed) })
+	if err != nil && !errors.Is(err, etcdstore.ErrOtherTenant) {
+		return err
+	}
+	if err := m.absorb(ctx, etcd.As(closed), m.own); err != nil {
+		return err
+	}
+	if err := etcd.Vacate(ctx, closed); err != nil {
+		return fmt.Errorf("the domain has moved, but its old keys are left in etcd: %w", err)
+	}
+	return nil
+}
+
+// absorb makes into the file of a controller that has the domain to itself, with every event that was still in an outbox.
+func (m *Machine) absorb(ctx context.Context, shared, into store.Store) error {
+	alone := m.Identity
+	alone.Tenant, alone.Moving = "", ""
+	err := shared.View(ctx, func(r store.Reader) error {
+		if err := store.CheckVersion(r); err != nil {
+			return err
+		}
+		return into.Update(ctx, func(tx store.Tx) error {
+			return errors.Join(copyShared(r, tx), identities.Put(tx, m.master, identityKey, alone))
+		})
+	})
+	if err != nil {
+		return err
+	}
+	return audit.New(m.Name, into, m.config.Now).CollectAll(ctx)
+}
+
+func (m *Machine) absorbInto(ctx context.Context, path string) error {
+	file, err := store.Open(path)
+	if err != nil {
+		return err
+	}
+	return errors.Join(m.absorb(ctx, m.shared, file), file.Close())
+}

@@ -1,0 +1,46 @@
+package rpc
+
+import (
+	"context"
+
+	"example.com/ntauth/internal/roles"
+	"example.com/ntauth/internal/wire"
+	"example.com/ntauth/lsa"
+	pb "example.com/ntauth/proto/ntauth/v1"
+	"example.com/ntauth/security"
+)
+
+type ledgerHandler struct {
+	pb.UnsafeLedgerServiceServer
+	ledger lsa.Ledger
+}
+
+func (h *ledgerHandler) RaiseLogonLevel(ctx context.Context, r *pb.RaiseLogonLevelRequest) (*pb.RaiseLogonLevelResponse, error) {
+	before, err := h.ledger.RaiseLevel(ctx, r.GetLogon(), wire.ParseLabel(r.GetTo()))
+	return &pb.RaiseLogonLevelResponse{Before: wire.Label(before)}, err
+}
+
+func (h *ledgerHandler) GetLogonRoles(ctx context.Context, r *pb.GetLogonRolesRequest) (*pb.GetLogonRolesResponse, error) {
+	active, err := h.ledger.Session(ctx, r.GetLogon())
+	return &pb.GetLogonRolesResponse{Active: wire.Map(active, wire.ActiveRole)}, err
+}
+
+func (h *ledgerHandler) ActivateLogonRoles(ctx context.Context, r *pb.ActivateLogonRolesRequest) (*pb.ActivateLogonRolesResponse, error) {
+	request := roles.Activation{Roles: r.GetRoles(), For: r.GetDuration().AsDuration(), ReportsLogoff: r.GetReportsLogoff()}
+	active, err := h.ledger.Activate(ctx, r.GetLogon(), request)
+	return &pb.ActivateLogonRolesResponse{Active: wire.Map(active, wire.ActiveRole)}, err
+}
+
+func (h *ledgerHandler) DeactivateLogonRoles(ctx context.Context, r *pb.DeactivateLogonRolesRequest) (*pb.DeactivateLogonRolesResponse, error) {
+	request := roles.Deactivation{Roles: r.GetRoles(), AllLogons: r.GetAllLogons(), Logoff: r.GetLogoff()}
+	return &pb.DeactivateLogonRolesResponse{}, h.ledger.Deactivate(ctx, r.GetLogon(), request)
+}
+
+func (h *ledgerHandler) GetHeldRoles(ctx context.Context, r *pb.GetHeldRolesRequest) (*pb.GetHeldRolesResponse, error) {
+	user, err := security.ParseSID(r.GetUserSid())
+	if err != nil {
+		return nil, err
+	}
+	held, err := h.ledger.HeldRoles(ctx, user)
+	return &pb.GetHeldRolesResponse{Roles: wire.Map(held, wire.Role)}, err
+}

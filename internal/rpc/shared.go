@@ -1,0 +1,109 @@
+package rpc
+
+import (
+	"context"
+
+	"example.com/ntauth/internal/rpcerr"
+	"example.com/ntauth/internal/wire"
+	"example.com/ntauth/lsa"
+	pb "example.com/ntauth/proto/ntauth/v1"
+	"example.com/ntauth/security"
+	"example.com/ntauth/srm"
+)
+
+const (
+	maxBatch     = 10_000
+	maxExplained = 100 // of a batch's items: each explanation can be as long as its DACL
+)
+
+func checkCount(what string, count, limit int) error {
+	if count > limit {
+		return security.StatusInsufficientResources.Errorf("the request has %d %s, and the limit is %d", count, what, limit)
+	}
+	return nil
+}
+
+func checkBatch[T interface{ GetExplain() bool }](items []T) error {
+	explained := 0
+	for _, item := range items {
+		if item.GetExplain() {
+			explained++
+		}
+	}
+	if err := checkCount("items", len(items), maxBatch); err != nil {
+		return err
+	}
+	return checkCount("items to explain", explained, maxExplained)
+}
+
+// parseList reads a bounded list of accounts.
+func parseList(field string, refs []string, parse func(string) (security.SID, error)) ([]security.SID, error) {
+	if err := checkCount(field, len(refs), lsa.MaxLookups); err != nil {
+		return nil, err
+	}
+	return wire.TryMap(refs, parse)
+}
+
+// sidResolver returns a function that reads a name or a SID. A SID costs no lookup.
+func (s *Services) sidResolver(ctx context.Context) func(string) (security.SID, error) {
+	return func(ref string) (security.SID, error) {
+		if sid, err := security.ParseSID(ref); err == nil {
+			return sid, nil
+		}
+		account, err := s.LSA.Resolve(ctx, ref)
+		return account.SID, err
+	}
+}
+
+func (s *Services) optionalSID(ctx context.Context, ref string) (security.SID, error) {
+	if ref == "" {
+		return security.SID{}, nil
+	}
+	return s.sidResolver(ctx)(ref)
+}
+
+// subjectOf returns the subject of a token that a request asks about.
+func (s *Services) subjectOf(jwt string) (*srm.Subject, error) {
+	other, err := s.LSA.Authenticate(jwt)
+	if err != nil {
+		return nil, err
+	}
+	if !other.Primary && other.Level < security.LevelIdentification {
+		return nil, security.StatusBadImpersonationLevel.Errorf("a token at the anonymous level cannot be checked")
+	}
+	return other.Subject, nil
+}
+
+func (s *Services) presenter(ctx context.Context, sids []security.SID) wire.Presenter {
+	return wire.Presenter{Names: s.LSA.Names(ctx, sids...), SDDL: s.LSA.SDDL(ctx)}
+}
+
+func (s *Services) decision(ctx context.Context, answer srm.Answer) (*pb.Decision, error) {
+	if answer.Err != nil {
+		return nil, answer.Err
+	}
+	decision := wire.Decision(answer.Type, answer.Decision)
+	if x := answer.Explanation; x != nil {
+		decision.Explanation = s.presenter(ctx, wire.SIDsOf(x.Request.Descriptor)).Explanation(x)
+	}
+	return decision, nil
+}
+
+func (s *Services) results(ctx context.Context, answers []srm.Answer) []*pb.DecisionResult {
+	return wire.Map(answers, func(answer srm.Answer) *pb.DecisionResult {
+		decision, err := s.decision(ctx, answer)
+		if err == nil {
+			return &pb.DecisionResult{Result: &pb.DecisionResult_Decision{Decision: decision}}
+		}
+		refusal := s.refusal("an item of a batch", err)
+		return &pb.DecisionResult{Result: &pb.DecisionResult_Error{Error: &pb.ItemError{Reason: string(refusal.Status), Message: rpcerr.Message(refusal)}}}
+	})
+}
+
+// security converts an object with its descriptor. A nil one stays nil.
+func (s *Services) security(ctx context.Context, o *srm.Object) *pb.ObjectSecurity {
+	if o == nil {
+		return nil
+	}
+	return s.presenter(ctx, wire.SIDsOf(o.Descriptor)).Security(o)
+}
