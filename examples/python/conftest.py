@@ -1,0 +1,1 @@
+pytest_plugins = ["ntauth_lab", "pytester"]

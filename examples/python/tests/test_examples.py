@@ -1,0 +1,31 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+EXAMPLES = Path(__file__).parent.parent
+
+
+def run(script, lab):
+    command = [sys.executable, EXAMPLES / script, lab.folder]
+    environment = {"PYTHONPATH": str(EXAMPLES / "gen")}
+    return subprocess.check_output(command, env=environment, text=True).splitlines()
+
+
+def test_tour(lab):
+    refusal, logon, read, write, verified = run("tour.py", lab)
+    assert refusal.startswith("A wrong password is LOGON_FAILURE: ")
+    assert logon == r"CORP\bob is logged on at WS1."
+    assert read.startswith(r"read: Allowed: entry 2 (allow CORP\Finance)")
+    assert write.startswith(r"write: Denied: entry 1 (deny CORP\Interns)")
+    assert verified == r"FS1 signed a token for CORP\bob."
+
+
+@pytest.mark.lab(file=EXAMPLES / "tickets.yaml")
+def test_tickets(lab):
+    assert run("tickets.py", lab) == [
+        r"CORP\clerk has a ticket to krbtgt/CORP.EXAMPLE.",
+        r"FS1 proved itself, and logged CORP\clerk on.",
+        r"HTTP/app.corp.example verified a ticket from CORP\clerk.",
+    ]

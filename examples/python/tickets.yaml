@@ -1,0 +1,7 @@
+# The lab for tickets.py: a user, a machine, and an account that runs a service.
+domain: corp.example
+users:
+  clerk: {password: Ledger-2-Close}
+  websvc: {password: Serve-Pages-80, services: [HTTP/app.corp.example]}
+machines:
+  FS1: {}

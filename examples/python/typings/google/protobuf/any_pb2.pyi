@@ -1,0 +1,3 @@
+class Any:
+    type_url: str
+    value: bytes

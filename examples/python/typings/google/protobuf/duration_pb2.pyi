@@ -1,0 +1,5 @@
+from datetime import timedelta
+
+
+class Duration:
+    def FromTimedelta(self, td: timedelta) -> None: ...

@@ -1,0 +1,2 @@
+RepeatedCompositeFieldContainer = list
+RepeatedScalarFieldContainer = list

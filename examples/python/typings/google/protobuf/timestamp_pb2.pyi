@@ -1,0 +1,5 @@
+from datetime import datetime
+
+
+class Timestamp:
+    def ToDatetime(self) -> datetime: ...

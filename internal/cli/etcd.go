@@ -1,0 +1,122 @@
+package cli
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"example.com/ntauth/internal/etcdstore"
+	"example.com/ntauth/internal/machine"
+	"example.com/ntauth/internal/text"
+	"example.com/ntauth/internal/transport"
+	"example.com/ntauth/security"
+)
+
+const labEtcdUsage = "keep the domain in the etcd at this loopback `host:port`, in place of the file's"
+
+type etcdFlags struct {
+	config                      etcdstore.Config
+	ca, cert, key, passwordFile string
+}
+
+func (f *etcdFlags) add(command *cobra.Command) {
+	flags := command.Flags()
+	flags.StringSliceVar(&f.config.Endpoints, "etcd", nil, "each `host:port` of the etcd that holds a controller's domain")
+	flags.StringVar(&f.config.Prefix, "etcd-prefix", etcdstore.DefaultPrefix, "the start of the domain's keys there")
+	flags.StringVar(&f.ca, "etcd-ca", "", "a `file` with etcd's PEM certificate authority, for TLS")
+	flags.StringVar(&f.cert, "etcd-cert", "", "a `file` with a PEM certificate to show etcd")
+	flags.StringVar(&f.key, "etcd-key", "", "a `file` with its PEM key")
+	flags.StringVar(&f.config.User, "etcd-user", "", "a user of etcd")
+	flags.StringVar(&f.passwordFile, "etcd-password-file", "", "a `file` with that user's password")
+	command.MarkFlagsRequiredTogether("etcd-cert", "etcd-key")
+	command.MarkFlagsRequiredTogether("etcd-user", "etcd-password-file")
+}
+
+// connect sets config.Etcd, if there is an address.
+func (f *etcdFlags) connect(config *machine.Config) (disconnect func(), err error) {
+	if len(f.config.Endpoints) == 0 {
+		if f.ca+f.cert+f.config.User != "" || f.config.Prefix != etcdstore.DefaultPrefix {
+			return nil, unusable("the other --etcd flags take --etcd")
+		}
+		return func() {}, nil
+	}
+	if err := f.readSecrets(); err != nil {
+		return nil, exitError{exitUnusable, err}
+	}
+	config.Etcd, err = etcdstore.Dial(f.config)
+	if err != nil {
+		return nil, unusable("--etcd: %s%s", security.MessageOf(err), when(f.ca == "", "; TLS takes --etcd-ca"))
+	}
+	return config.Etcd.Close, nil
+}
+
+// awaitEtcd is for a controller that has started before etcd.
+func awaitEtcd(ctx context.Context, config machine.Config) error {
+	for {
+		_, err := config.Etcd.Tenant(ctx)
+		if !errors.Is(err, security.StatusNoLogonServers) || errors.Is(err, etcdstore.ErrRefused) {
+			return err
+		}
+		config.Logger.Warn("waiting for etcd", "error", err)
+		select {
+		case <-ctx.Done():
+		case <-time.After(time.Second):
+		}
+	}
+}
+
+func (f *etcdFlags) readSecrets() error {
+	ca, err := readAuthority(f.ca)
+	if err == nil && f.passwordFile != "" {
+		f.config.Password, err = firstLineOf(f.passwordFile)
+	}
+	switch {
+	case err != nil:
+		return err
+	case ca == nil && f.cert != "":
+		return errors.New("--etcd-cert takes --etcd-ca")
+	case ca == nil:
+		return nil
+	}
+	if f.config.TLS, err = transport.ClientTLS(ca); err != nil || f.cert == "" {
+		return err
+	}
+	pair, err := tls.LoadX509KeyPair(f.cert, f.key)
+	f.config.TLS.Certificates = []tls.Certificate{pair}
+	return err
+}
+
+func moveCommand() *cobra.Command {
+	var etcd etcdFlags
+	var to string
+	command := &cobra.Command{
+		Use: "move --dir DIR --to etcd|bbolt --etcd ADDRESS", Short: "Move a stopped controller's domain into etcd, or back into its file",
+		Long: `Moves every account, key and policy. Moving back ends the other controllers, and
+empties the prefix in etcd. If a move is cut short, run it again.`,
+		Example: "  ntauth move --dir dc1 --to etcd --etcd 127.0.0.1:2379", Args: cobra.NoArgs,
+	}
+	config := offline(command)
+	etcd.add(command)
+	command.Flags().StringVar(&to, "to", "", "etcd or bbolt")
+	_ = command.MarkFlagRequired("etcd")
+	command.RunE = func(command *cobra.Command, _ []string) error {
+		direction := machine.Direction(to)
+		if direction != machine.ToEtcd && direction != machine.ToFile {
+			return unusable("--to is etcd or bbolt")
+		}
+		disconnect, err := etcd.connect(config)
+		if err != nil {
+			return err
+		}
+		defer disconnect()
+		if err := machine.Move(command.Context(), *config, direction); err != nil {
+			return err
+		}
+		printf(command.OutOrStdout(), "The domain of %s is now in %s.\n", text.Safe(config.Dir), to)
+		return nil
+	}
+	return command
+}
