@@ -1,0 +1,81 @@
+TOOLS := bin/tools
+
+.PHONY: build run test lint generate release-api check-generated dist bench interop interop-go fuzz clean
+
+build:
+	@go build -o bin/ntauth ./cmd/ntauth
+
+run: build
+	@exec bin/ntauth up
+
+test:
+	go test -race ./...
+
+lint: $(TOOLS)/golangci-lint $(TOOLS)/buf
+	go vet -tags interop ./...
+	$(TOOLS)/golangci-lint run
+	$(TOOLS)/buf lint
+	$(TOOLS)/buf breaking --against proto/released.binpb
+	$(TOOLS)/buf format --diff --exit-code
+
+generate: $(TOOLS)/buf $(TOOLS)/protoc-gen-go $(TOOLS)/protoc-gen-go-grpc
+	$(TOOLS)/buf generate
+
+# The API that lint holds later ones to. Run it once additions are final.
+release-api: $(TOOLS)/buf
+	$(TOOLS)/buf breaking --against proto/released.binpb
+	$(TOOLS)/buf build --exclude-source-info -o proto/released.binpb
+
+check-generated: $(TOOLS)/buf $(TOOLS)/protoc-gen-go $(TOOLS)/protoc-gen-go-grpc
+	@fresh=$$(mktemp -d) && trap 'rm -rf "$$fresh"' EXIT && \
+	$(TOOLS)/buf generate --output "$$fresh" && \
+	diff -r -x '*.proto' -x released.binpb proto "$$fresh/proto" && \
+	diff -r docs/reference "$$fresh/docs/reference" || { echo "generated code is stale: run make generate"; exit 1; }
+
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64
+DIST ?= dist
+dist:
+	@set -e; for platform in $(PLATFORMS); do \
+		name=ntauth-$${platform%/*}-$${platform#*/}; echo "$(DIST)/$$name.tar.gz"; \
+		rm -rf "$(DIST)/$$name"; mkdir -p "$(DIST)/$$name/proto/ntauth/v1"; \
+		CGO_ENABLED=0 GOOS=$${platform%/*} GOARCH=$${platform#*/} go build -trimpath -ldflags=-s -o "$(DIST)/$$name/" ./cmd/ntauth; \
+		cp proto/ntauth/v1/*.proto "$(DIST)/$$name/proto/ntauth/v1"; \
+		tar -C "$(DIST)" -czf "$(DIST)/$$name.tar.gz" "$$name"; \
+	done
+
+# These tests drive other programs. examples/interop.mk adds the other languages.
+interop: interop-go
+interop-go: $(TOOLS)/grpcurl
+	$(PYTHON) -m flake8 --config examples/python/setup.cfg test/interop
+	PYTHON=$(PYTHON) PATH="$(CURDIR)/$(TOOLS):$$PATH" go test -count=1 -timeout 30m -tags interop ./test/interop
+	go test -count=1 -race -tags interop ./internal/etcdstore
+	go test -count=1 -race -tags interop ./test -run 'Gokrb5Client|TestControllers'
+
+# PEERS holds the drivers for Samba and MIT Kerberos. Without it, only ntauth is measured.
+PEERS ?= ../shared/peers
+bench: build
+	go run ./internal/bench -peers "$(PEERS)" $(BENCHFLAGS)
+
+FUZZTIME ?= 2m
+fuzz:
+	go test ./security -run '^$$' -fuzz FuzzUnmarshalBinary -fuzztime $(FUZZTIME)
+	go test ./security/sddl -run '^$$' -fuzz FuzzParse -fuzztime $(FUZZTIME)
+	go test ./internal/krb -run '^$$' -fuzz FuzzDecode -fuzztime $(FUZZTIME)
+	go test ./internal/pac -run '^$$' -fuzz FuzzValidationInfo -fuzztime $(FUZZTIME)
+	go test ./internal/condition -run '^$$' -fuzz FuzzCondition -fuzztime $(FUZZTIME)
+
+clean:
+	rm -rf bin dist
+
+# The tools are pinned in a module of their own, so that they stay out of users' builds.
+PACKAGE_buf := github.com/bufbuild/buf/cmd/buf
+PACKAGE_golangci-lint := github.com/golangci/golangci-lint/v2/cmd/golangci-lint
+PACKAGE_grpcurl := github.com/fullstorydev/grpcurl/cmd/grpcurl
+PACKAGE_protoc-gen-go := google.golang.org/protobuf/cmd/protoc-gen-go
+PACKAGE_protoc-gen-go-grpc := google.golang.org/grpc/cmd/protoc-gen-go-grpc
+
+$(TOOLS)/%: tools/go.mod tools/go.sum
+	go build -C tools -o ../$@ $(PACKAGE_$*)
+	@touch $@
+
+include examples/interop.mk

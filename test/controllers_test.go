@@ -1,0 +1,281 @@
+//go:build interop
+
+package test
+
+import (
+	"bytes"
+	"encoding/base64"
+	"encoding/hex"
+	"fmt"
+	"os"
+	"strings"
+	"sync/atomic"
+	"testing"
+
+	"github.com/jcmturner/gokrb5/v8/keytab"
+	clientv3 "go.etcd.io/etcd/client/v3"
+	"google.golang.org/grpc/health/grpc_health_v1"
+
+	"example.com/ntauth/client"
+	"example.com/ntauth/internal/etcdtest"
+	"example.com/ntauth/internal/keys"
+	"example.com/ntauth/internal/store"
+	"example.com/ntauth/lab"
+	pb "example.com/ntauth/proto/ntauth/v1"
+	"example.com/ntauth/security"
+)
+
+// withPeers starts a lab with DC1 and DC2, on an etcd of its own.
+func withPeers(t *testing.T, members int, text string) (*world, *etcdtest.Cluster) {
+	etcd := etcdtest.New(t, etcdtest.Options{Members: members})
+	return another(t, fmt.Sprintf("%s\ncontrollers: 2\netcd: [%s]", text, etcd.Endpoints())), etcd
+}
+
+func peer(i int) string { return fmt.Sprint("DC", 1+i%2) }
+
+// actFor logs a user on at a machine without its password.
+func (w *world) actFor(machine, user string) *client.Session {
+	m, ctx := w.admin(machine)
+	return must(m.Session(m.LSA.LogonForUser(ctx, &pb.LogonForUserRequest{User: user})))
+}
+
+func TestControllersHonourEachOthersTicketsAndSpendAnAuthenticatorOnce(t *testing.T) {
+	w, _ := withPeers(t, 1, office)
+	k := w.kerberos()
+	initial := must(k.initial("clerk"))
+	ticketAt := func(i int, r *pb.GetServiceTicketRequest) (*credential, error) {
+		return reading(initial.SessionKey, "service-ticket")(w.Machine(peer(i)).KDC.GetServiceTicket(w.ctx, r))
+	}
+	request := func() *pb.GetServiceTicketRequest {
+		return &pb.GetServiceTicketRequest{Proof: k.prove(initial, "service-ticket", fileServer), Service: fileServer}
+	}
+	must(w.accept("FS1", k.context(must(ticketAt(1, request())))))
+
+	copied, stamp := request(), k.initialRequest("clerk", password, ticketService)
+	for what, send := range map[string]func(int) error{
+		"an authenticator": func(i int) error { return errOf(ticketAt(i, copied)) },
+		"a timestamp":      func(i int) error { return errOf(w.Machine(peer(i)).KDC.GetInitialTicket(w.ctx, stamp)) },
+	} {
+		counts := atOnce(16, send)
+		same(t, "the copies of "+what+" taken and refused", []int{counts[security.StatusSuccess], counts[security.KerberosReplay]}, 1, 15)
+	}
+
+	for i := range 20 {
+		disabled := i%4 < 2
+		w.update(peer(i), "clerk", &pb.AccountSettings{Disabled: disabled}, "disabled")
+		is(t, errOf(ticketAt(i+1, request())), map[bool]security.Status{true: security.KDCClientRevoked, false: security.StatusSuccess}[disabled])
+	}
+}
+
+func TestControllersShareTheLockoutThreshold(t *testing.T) {
+	w, _ := withPeers(t, 3, office+"policy: {lockout: {threshold: 3, duration: 0}}")
+	k := w.kerberos()
+	var guesses []*pb.GetInitialTicketRequest
+	for range 32 {
+		guesses = append(guesses, k.initialRequest("clerk", "not it", ticketService))
+	}
+	counts := atOnce(len(guesses), func(i int) error { return errOf(w.Machine(peer(i)).KDC.GetInitialTicket(w.ctx, guesses[i])) })
+	same(t, "the guesses tried and not", []int{counts[security.KDCPreauthFailed], counts[security.KDCClientRevoked]}, 3, 29)
+	equal(t, "the lockouts logged", len(w.events("DC1", "clerk", 4740))+len(w.events("DC2", "clerk", 4740)), 1)
+}
+
+func TestControllersGiveOutEachNameAndRIDOnce(t *testing.T) {
+	w, _ := withPeers(t, 3, office)
+	sids := make([]string, 64)
+	counts := atOnce(len(sids), func(i int) error {
+		m, ctx := w.admin(peer(i))
+		made, err := m.SAM.CreateGroup(ctx, &pb.CreateGroupRequest{Name: fmt.Sprint([]string{"team", "TEAM"}[i%2], i/4)})
+		sids[i] = made.GetAccount().GetSid()
+		return err
+	})
+	same(t, "the names given and refused", []int{counts[security.StatusSuccess], counts[security.StatusGroupExists]}, 16, 48)
+	distinct := map[string]bool{}
+	for _, sid := range sids {
+		distinct[sid] = true
+	}
+	equal(t, "the SIDs, and none", len(distinct), 17)
+}
+
+func TestControllersShareRoleSeats(t *testing.T) {
+	w, _ := withPeers(t, 3, "domain: corp.example\nroles: {Vault: {max_active: 1}, Keys: {max_holders: 3}}\nusers: {user: {count: 50, password: PW, roles: Vault}}")
+	var sessions []*client.Session
+	for i := range 50 {
+		sessions = append(sessions, w.actFor(peer(i), fmt.Sprint("user", i+1)))
+	}
+	seats := atOnce(50, func(i int) error { return w.activate(sessions[i], "Vault") })
+	same(t, "who wins and loses the seat", []int{seats[security.StatusSuccess], seats[security.StatusRoleConstraint]}, 1, 49)
+	holders := atOnce(50, func(i int) error {
+		dc, system := w.admin(peer(i))
+		return officer{dc.Role, system}.assign(fmt.Sprint("user", i+1), "Keys")
+	})
+	same(t, "who wins and loses the role", []int{holders[security.StatusSuccess], holders[security.StatusRoleConstraint]}, 3, 47)
+}
+
+func TestControllersShareALogonsLevel(t *testing.T) {
+	w, _ := withPeers(t, 3, `domain: corp.example
+labels: [public, internal, secret]
+users: {analyst: {password: PW, clearance: secret}}
+machines:
+  WS1: {}
+  DC1: {objects: {/: {sddl: 'D:P(A;OICI;FA;;;WD)'}, /board: {}, /file: {label: internal}}}
+  DC2: {objects: {/: {sddl: 'D:P(A;OICI;FA;;;WD)'}, /board: {}, /file: {label: secret}}}`)
+	for range 5 {
+		origin := w.logon("WS1", "analyst")
+		at := []*client.Session{w.connect(origin, "DC1"), w.connect(origin, "DC2")}
+		equal(t, "writing before reading", w.allowed(at[1], "/board", "write"), true)
+		outcomes := atOnce(12, func(i int) error {
+			must(at[i%2].Access(w.ctx, "/file", "read"))
+			return security.Status(must(at[1-i%2].Access(w.ctx, "/board", "write")).GetStatus())
+		})
+		equal(t, "the writes refused", outcomes[security.StatusAccessDenied], 12)
+		equal(t, "the level", w.level(origin), "secret")
+	}
+}
+
+func TestControllersStandInForEachOther(t *testing.T) {
+	w, _ := withPeers(t, 1, classified)
+	equal(t, "the KDCs in krb5.conf, under two names", strings.Count(string(must(os.ReadFile(w.KerberosConfig()))), "    kdc = "), 4)
+	analyst := w.logon("FS1", "analyst")
+	equal(t, "reading a secret", w.allowed(analyst, "/plan", "read"), true)
+	for i := range 4 {
+		ok(t, w.StopMachine(peer(i)))
+		equal(t, "writing down", w.allowed(analyst, "/board", "write"), false)
+		w.connect(w.logon("WS1", "clerk"), "FS1")
+		ok(t, w.AddWorkstation(w.ctx, fmt.Sprint("NEW", i)))
+		w.logon(fmt.Sprint("NEW", i), "clerk")
+		ok(t, w.StartMachine(w.ctx, peer(i)))
+	}
+	ok(t, w.CutOff("DC1", true))
+	w.logon("WS1", "clerk")
+	ok(t, w.StopMachine("DC2"))
+	is(t, w.tryLogon("WS1", "clerk", password), security.StatusNoLogonServers)
+}
+
+func TestControllersWithoutAQuorumRefuseAndRecover(t *testing.T) {
+	w, etcd := withPeers(t, 3, office)
+	healthIs := func(want grpc_health_v1.HealthCheckResponse_ServingStatus) {
+		for i := range 4 {
+			request := &grpc_health_v1.HealthCheckRequest{Service: []string{"", "ntauth.v1.KdcService"}[i/2]}
+			eventually(t, want.String(), func() bool {
+				return must(grpc_health_v1.NewHealthClient(w.Machine(peer(i)).Conn()).Check(w.ctx, request)).GetStatus() == want
+			})
+		}
+	}
+	dc, ctx := w.admin("DC2")
+	w.logon("WS1", "clerk")
+	w.account("DC2", "clerk")
+	leader := must(etcd.Leader()) // it stays, with all the data
+	etcd.Kill((leader + 1) % 3)
+	etcd.Kill((leader + 2) % 3)
+	calls := []func() error{
+		func() error { return errOf(dc.SAM.GetAccount(ctx, &pb.GetAccountRequest{Account: "clerk"})) },
+		func() error { return errOf(dc.SAM.CreateGroup(ctx, &pb.CreateGroupRequest{Name: "Late"})) },
+		func() error { return w.tryLogon("WS1", "clerk", password) },
+	}
+	equal(t, "the refusals", atOnce(len(calls), func(i int) error { return calls[i]() })[security.StatusNoLogonServers], len(calls))
+	healthIs(grpc_health_v1.HealthCheckResponse_NOT_SERVING)
+
+	ok(t, etcd.Revive((leader+1)%3))
+	healthIs(grpc_health_v1.HealthCheckResponse_SERVING)
+	for _, call := range calls {
+		ok(t, call())
+	}
+}
+
+func TestControllersSeeAGroupOfTenThousandGoAtOnce(t *testing.T) {
+	const size = 10_000
+	var text strings.Builder
+	text.WriteString("domain: corp.example\ngroups:\n")
+	members := make([]string, size)
+	for i := range members {
+		members[i] = fmt.Sprint("g", i)
+		fmt.Fprintf(&text, "  g%d: {}\n", i)
+	}
+	w, _ := withPeers(t, 1, fmt.Sprintf("%s  Large: {members: [%s, DC1$, DC2$]}", &text, strings.Join(members, ", ")))
+	large := w.account("DC2", "Large").GetSid()
+	var deleted atomic.Bool
+	reader, readerCtx := w.admin("DC2")
+	counts := atOnce(3, func(i int) error {
+		if i == 2 {
+			defer deleted.Store(true)
+			m, ctx := w.admin("DC1")
+			return errOf(m.SAM.DeleteAccount(ctx, &pb.DeleteAccountRequest{Account: "Large"}))
+		}
+		for last := false; !last; {
+			last = deleted.Load()
+			// A membership without its group would be INTERNAL_ERROR.
+			identity, errIdentity := reader.SAM.GetIdentity(readerCtx, &pb.GetIdentityRequest{Account: peer(i) + "$"})
+			page, err := reader.SAM.ListMembers(readerCtx, &pb.ListMembersRequest{Group: large, PageSize: 20})
+			isMember, isGone := strings.Contains(identity.String(), large), security.StatusOf(err) == security.StatusNoSuchGroup
+			if errIdentity != nil || (!isGone && (len(page.GetMembers()) != 20 || !isMember)) || (last && (isMember || !isGone)) {
+				return fmt.Errorf("a reader sees %d members (%w), and a member: %t (%w)", len(page.GetMembers()), err, isMember, errIdentity)
+			}
+		}
+		return nil
+	})
+	equal(t, "the calls that went well", counts[security.StatusSuccess], 3)
+}
+
+func TestControllersLeaveNoKeyInEtcd(t *testing.T) {
+	w, etcd := withPeers(t, 1, web)
+	k := w.kerberos()
+	initial := must(k.initial("clerk"))
+	dc, ctx := w.admin("DC1")
+	secrets := [][]byte{[]byte(password), k.key("clerk", password), initial.SessionKey, must(keys.ReadMaster(w.filesOf("DC1").MasterKeyFile()))}
+	for _, account := range []string{"websvc", "WS1$", "DC2$"} {
+		file := keytab.New()
+		ok(t, file.Unmarshal(must(dc.KDC.ExportKeytab(ctx, &pb.ExportKeytabRequest{Account: account})).GetKeytab()))
+		for _, entry := range file.Entries {
+			secrets = append(secrets, entry.Key.KeyValue)
+		}
+	}
+	var dump []byte
+	for _, record := range must(etcd.Client.Get(w.ctx, "", clientv3.WithPrefix())).Kvs {
+		dump = append(append(dump, record.Key...), record.Value...)
+	}
+	contains(t, string(dump), "clerk", "sam.credentials", "kdc.signing", "lsa.membership")
+	for i, secret := range secrets {
+		for _, form := range []string{string(secret), hex.EncodeToString(secret), base64.RawStdEncoding.EncodeToString(secret[:15])} {
+			if bytes.Contains(dump, []byte(form)) {
+				t.Errorf("etcd holds secret %d", i)
+			}
+		}
+	}
+	ok(t, w.StopMachine("DC1"))
+	file := must(store.Open(w.filesOf("DC1").Database()))
+	defer func() { ok(t, file.Close()) }()
+	ok(t, file.View(w.ctx, func(r store.Reader) error {
+		return r.ScanAll(func(table, _ string, _ []byte) error {
+			if strings.HasPrefix(table, "sam.") {
+				return fmt.Errorf("the first controller's file still has %s", table)
+			}
+			return nil
+		})
+	}))
+}
+
+func TestControllersOfALabAreResetResumedAndRemoved(t *testing.T) {
+	etcd := etcdtest.New(t, etcdtest.Options{Members: 1})
+	file := must(lab.Parse("lab.yaml", []byte("controllers: 3\n"+strings.ReplaceAll(office, "PW", password))))
+	up := func(options lab.Options) *world {
+		return &world{must(lab.Start(t.Context(), file, options)), t, t.Context()}
+	}
+	contains(t, errOf(lab.Start(t.Context(), file, lab.Options{})).Error(), "lab.yaml:1:", "need an etcd")
+
+	temporary := up(lab.Options{Etcd: etcd.Addresses})
+	same(t, "the machines", temporary.Machines(), "DC1", "DC2", "DC3", "WS1", "FS1")
+	ok(t, temporary.Close())
+	equal(t, "the keys left", must(etcd.Client.Get(t.Context(), "", clientv3.WithPrefix())).Count, 0)
+
+	kept := lab.Options{Dir: t.TempDir(), Etcd: etcd.Addresses}
+	w := up(kept)
+	w.update("DC3", "clerk", &pb.AccountSettings{Disabled: true}, "disabled")
+	ok(t, w.Close())
+	contains(t, errOf(lab.Start(t.Context(), file, lab.Options{Dir: kept.Dir})).Error(), "keeps its domain in etcd")
+	w = up(kept)
+	defer func() { ok(t, w.Close()) }()
+	is(t, w.tryLogon("WS1", "clerk", password), security.StatusAccountDisabled)
+	ok(t, w.Reset(w.ctx))
+	ok(t, w.StopMachine("DC1"))
+	ok(t, w.tryLogon("WS1", "clerk", password))
+}
