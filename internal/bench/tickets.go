@@ -43,7 +43,7 @@ func (b *bench) tickets() {
 		for i, row := range rows {
 			before := d.processorTime()
 			row.load(count, row.callers)
-			rows[i].costs = append(row.costs, float64((d.processorTime()-before).Microseconds())/float64(count))
+			rows[i].costs = append(rows[i].costs, float64((d.processorTime()-before).Microseconds())/float64(count))
 		}
 		if output := b.peer("mit_kdc"); output != "" {
 			mit = append(mit, find(output, `tgs (\d+) us`)[0])
