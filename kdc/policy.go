@@ -65,7 +65,7 @@ func (k *KDC) admit(tx store.Tx, client *sam.Account, attempt sam.Attempt, event
 
 // grantInitial is for a client that has shown its long-term key.
 func (k *KDC) grantInitial(r store.Reader, client *sam.Account, service string) (*Grant, error) {
-	identity, err := k.accounts.IdentityOf(r, client)
+	identity, err := k.accounts.IdentityOf(store.Unguarded(r), client)
 	if err != nil {
 		return nil, err
 	}
@@ -139,7 +139,7 @@ func (k *KDC) grantService(r store.Reader, grant *Grant, service string) (*Grant
 	if err != nil {
 		return nil, err
 	}
-	identity, err := k.accounts.WithDomainLocal(r, grant.Client)
+	identity, err := k.accounts.WithDomainLocal(store.Unguarded(r), grant.Client)
 	if err != nil {
 		return nil, err
 	}
@@ -218,7 +218,7 @@ func (k *KDC) grantForUser(r store.Reader, shown *Grant, server *sam.Account, na
 	if err := k.accounts.Recheck(user); err != nil {
 		return nil, asKerberos(err)
 	}
-	identity, err := k.accounts.IdentityOf(r, user)
+	identity, err := k.accounts.IdentityOf(store.Unguarded(r), user)
 	if err != nil {
 		return nil, err
 	}

@@ -153,7 +153,7 @@ func newLogonID() uint64 {
 
 func (l *LSA) firstToken(r store.Reader, attempt logonAttempt, proven *provenLogon, started *session) (*Token, error) {
 	who := proven.identity.Account
-	token, rights, err := l.shape(r, proven.identity, attempt.Type, started.ID)
+	token, rights, err := l.shape(store.Unguarded(r), proven.identity, attempt.Type, started.ID)
 	if err != nil {
 		return nil, err
 	}

@@ -81,7 +81,7 @@ func (tx *transaction) commit() error {
 
 // decide is the moment at which a change happens. It is never sent twice.
 func (tx *transaction) decide(also []clientv3.Cmp, ops ...clientv3.Op) error {
-	reply, err := tx.ask(context.WithoutCancel(tx.ctx), append(tx.conditions(), also...), ops...)
+	reply, err := tx.send(context.WithoutCancel(tx.ctx), requestTimeout, append(tx.conditions(), also...), ops...)
 	if err != nil {
 		return security.StatusNoLogonServers.Errorf("the change may or may not have been made, since %s", security.MessageOf(err))
 	}
@@ -111,7 +111,7 @@ func (tx *transaction) commitLarge(parts []part) error {
 	whole := []clientv3.Cmp{clientv3.Compare(clientv3.Version(fmt.Sprintf("%s%08x", tx.stageKey(id), 0)), ">", 0)}
 	err := tx.decide(whole, clientv3.OpPut(tx.pendingKey(), id), abandoned)
 	if errors.Is(err, errLost) {
-		_, _ = tx.ask(tx.ctx, nil, clientv3.OpDelete(tx.stageKey(id), clientv3.WithPrefix())) // or else it is abandoned
+		_, _ = tx.send(tx.ctx, requestTimeout, nil, clientv3.OpDelete(tx.stageKey(id), clientv3.WithPrefix())) // or else it is abandoned
 	}
 	if err == nil {
 		_, _ = tx.begin(context.WithoutCancel(tx.ctx)) // or else the next transaction finishes it
@@ -122,16 +122,10 @@ func (tx *transaction) commitLarge(parts []part) error {
 // finish applies the parts of a decided change. Each goes in with its own removal,
 // so any number of controllers can help, and none applies a part twice.
 func (c *Cluster) finish(ctx context.Context, pending *mvccpb.KeyValue) error {
-	select {
-	case c.finishing <- struct{}{}:
-		defer func() { <-c.finishing }()
-	case <-ctx.Done():
-		return ctx.Err()
-	}
 	stage := c.stageKey(string(pending.Value))
 	isPending := clientv3.Compare(clientv3.ModRevision(c.pendingKey()), "=", pending.ModRevision)
 	for {
-		reply, err := c.insist(ctx, []clientv3.Cmp{isPending}, clientv3.OpGet(stage, clientv3.WithPrefix(), clientv3.WithLimit(1)))
+		reply, err := c.query(ctx, []clientv3.Cmp{isPending}, clientv3.OpGet(stage, clientv3.WithPrefix(), clientv3.WithLimit(1)))
 		if err != nil || !reply.Succeeded {
 			return err
 		}

@@ -9,30 +9,22 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
-	"errors"
-	"fmt"
+	"math/rand/v2"
 	"strings"
-	"sync"
+	"sync/atomic"
 	"time"
 
-	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.uber.org/zap"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/backoff"
-	"google.golang.org/grpc/status"
 
 	"example.com/ntauth/internal/transport"
 	"example.com/ntauth/security"
 )
 
-const (
-	// DefaultPrefix starts every key, unless Config says otherwise.
-	DefaultPrefix = "/ntauth/"
-
-	// requestTimeout is above etcd's usual election timeout, and a read is tried twice.
-	requestTimeout = 1500 * time.Millisecond
-)
+// DefaultPrefix starts every key, unless Config says otherwise.
+const DefaultPrefix = "/ntauth/"
 
 // Config says how to reach etcd.
 type Config struct {
@@ -45,28 +37,64 @@ type Config struct {
 
 // A Cluster is a connection to etcd.
 type Cluster struct {
-	client *clientv3.Client
-	prefix string
+	members []*clientv3.Client
+	// current is the index of the member in use.
+	current atomic.Int64
+	full    atomic.Bool
+	prefix  string
 	// contended has this process's changes take turns once they have lost.
-	contended sync.Mutex
+	contended turns
 	// finishing has one of them at a time work on a large change.
-	finishing chan struct{}
+	finishing turns
 }
 
-// Dial does not wait for etcd.
+// turns is a lock whose waiters can give up.
+type turns chan struct{}
+
+func (t turns) take(ctx context.Context, work func() error) error {
+	select {
+	case t <- struct{}{}:
+		defer func() { <-t }()
+		return work()
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// Dial takes at least one endpoint, and does not wait for etcd.
 func Dial(config Config) (*Cluster, error) {
-	scheme, endpoints := "https://", make([]string, len(config.Endpoints))
-	for i, endpoint := range config.Endpoints {
-		address, err := transport.Vet(strings.TrimPrefix(strings.TrimPrefix(endpoint, "http://"), "https://"), config.TLS != nil)
-		if config.TLS == nil {
-			if scheme = "http://"; strings.HasPrefix(endpoint, "https://") {
-				err = security.StatusInvalidParameter.Errorf("%.80q needs a certificate authority to trust", endpoint)
-			}
-		}
+	c := &Cluster{contended: make(turns, 1), finishing: make(turns, 1), prefix: strings.TrimSuffix(cmp.Or(config.Prefix, DefaultPrefix), "/") + "/"}
+	for _, endpoint := range config.Endpoints {
+		member, err := config.dial(endpoint)
 		if err != nil {
+			c.Close()
 			return nil, err
 		}
-		endpoints[i] = scheme + address
+		c.members = append(c.members, member)
+	}
+	c.current.Store(rand.Int64N(int64(len(c.members)))) // which spreads controllers over the members
+	return c, nil
+}
+
+func (config Config) url(endpoint string) (string, error) {
+	address := strings.TrimPrefix(strings.TrimPrefix(endpoint, "http://"), "https://")
+	if _, err := transport.Vet(address, true); err != nil || config.TLS != nil {
+		return "https://" + address, err
+	}
+	if strings.HasPrefix(endpoint, "https://") {
+		return "", security.StatusInvalidParameter.Errorf("%.80q needs a certificate authority to trust", endpoint)
+	}
+	address, err := transport.Vet(address, false)
+	if err != nil {
+		return "", security.StatusInvalidParameter.Errorf("%.80q is not a loopback address, so it needs TLS and a certificate authority to trust", endpoint)
+	}
+	return "http://" + address, nil
+}
+
+func (config Config) dial(endpoint string) (*clientv3.Client, error) {
+	url, err := config.url(endpoint)
+	if err != nil {
+		return nil, err
 	}
 	soon := backoff.Config{BaseDelay: 100 * time.Millisecond, Multiplier: 1.6, Jitter: 0.2, MaxDelay: time.Second}
 	interceptors := []grpc.UnaryClientInterceptor{noteCause}
@@ -74,32 +102,24 @@ func Dial(config Config) (*Cluster, error) {
 		interceptors = append(interceptors, newLogin(config.User, config.Password).intercept)
 	}
 	client, err := clientv3.New(clientv3.Config{
-		Endpoints: endpoints, TLS: config.TLS, Logger: zap.NewNop(),
+		Endpoints: []string{url}, TLS: config.TLS, Logger: zap.NewNop(),
 		DialKeepAliveTime: 10 * time.Second, DialKeepAliveTimeout: requestTimeout,
 		DialOptions: []grpc.DialOption{
 			grpc.WithNoProxy(), grpc.WithChainUnaryInterceptor(interceptors...),
-			grpc.WithConnectParams(grpc.ConnectParams{Backoff: soon, MinConnectTimeout: 2 * requestTimeout}),
+			grpc.WithConnectParams(grpc.ConnectParams{Backoff: soon, MinConnectTimeout: readTimeout}),
 		},
 	})
 	if err != nil {
 		return nil, unavailable(err)
 	}
-	return &Cluster{client: client, finishing: make(chan struct{}, 1), prefix: strings.TrimSuffix(cmp.Or(config.Prefix, DefaultPrefix), "/") + "/"}, nil
+	return client, nil
 }
 
-// Close ends the connection.
-func (c *Cluster) Close() { _ = c.client.Close() }
-
-// ErrRefused means that etcd does not take the credentials, so that waiting will not help.
-var ErrRefused = security.StatusNoLogonServers.Errorf("etcd refuses this controller")
-
-func unavailable(cause error) error {
-	for _, refusal := range []error{rpctypes.ErrAuthFailed, rpctypes.ErrPermissionDenied, rpctypes.ErrUserEmpty, rpctypes.ErrAuthNotEnabled} {
-		if errors.Is(cause, refusal) {
-			return fmt.Errorf("%w: %w", ErrRefused, cause)
-		}
+// Close ends the connections.
+func (c *Cluster) Close() {
+	for _, member := range c.members {
+		_ = member.Close()
 	}
-	return security.StatusNoLogonServers.Errorf("the controller cannot use etcd: %.300s", cause)
 }
 
 // The keys under the prefix. A table's name has no slash.
@@ -110,38 +130,3 @@ func (c *Cluster) deletionKey(table string) string { return c.prefix + "deleted/
 func (c *Cluster) stageKey(id string) string       { return c.prefix + "staged/" + id + "/" }
 func (c *Cluster) pendingKey() string              { return c.prefix + "pending" }
 func (c *Cluster) tenantKey() string               { return c.recordKey(tenants, "") }
-
-// ask makes one request.
-func (c *Cluster) ask(ctx context.Context, conditions []clientv3.Cmp, ops ...clientv3.Op) (*clientv3.TxnResponse, error) {
-	var cause string
-	limited, cancel := context.WithTimeout(context.WithValue(ctx, causeKey{}, &cause), requestTimeout)
-	defer cancel()
-	reply, err := c.client.Txn(limited).If(conditions...).Then(ops...).Commit()
-	if errors.Is(err, context.DeadlineExceeded) {
-		err = fmt.Errorf("it does not answer, or has no quorum (%s)", cmp.Or(cause, err.Error()))
-	}
-	if err != nil {
-		return nil, cmp.Or(ctx.Err(), unavailable(err))
-	}
-	return reply, nil
-}
-
-type causeKey struct{}
-
-// noteCause keeps what gRPC knows of a failure, such as a wrong certificate. The client library would drop it.
-func noteCause(ctx context.Context, method string, request, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, options ...grpc.CallOption) error {
-	err := invoke(ctx, method, request, reply, conn, options...)
-	if cause, wanted := ctx.Value(causeKey{}).(*string); wanted && err != nil {
-		*cause = status.Convert(err).Message()
-	}
-	return err
-}
-
-// insist is ask for a request that can be made twice. The second goes to another member.
-func (c *Cluster) insist(ctx context.Context, conditions []clientv3.Cmp, ops ...clientv3.Op) (*clientv3.TxnResponse, error) {
-	reply, err := c.ask(ctx, conditions, ops...)
-	if err != nil && ctx.Err() == nil {
-		return c.ask(ctx, conditions, ops...)
-	}
-	return reply, err
-}

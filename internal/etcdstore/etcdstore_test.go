@@ -58,7 +58,7 @@ func TestALargeChangeIsWholeOrAbsentWhereverItsControllerDies(t *testing.T) {
 	for requests := 1; outcomes[1000] < 12; requests++ {
 		t.Run(fmt.Sprint(requests), func(t *testing.T) {
 			dying := dial(t, etcd)
-			dying.client.KV = &mortal{dying.client.KV, requests}
+			dying.members[0].KV = &mortal{dying.members[0].KV, requests}
 			_ = dying.As("").Update(ctx, fill)
 			seen := 0
 			ok(t, dial(t, etcd).As("").View(ctx, func(r store.Reader) error {
@@ -111,6 +111,51 @@ func TestAPrefixServesOneTenantAndRefusesARecordThatIsTooLarge(t *testing.T) {
 			t.Errorf("after %s has vacated it, there should be %d keys", step.tenant, step.left)
 		}
 	}
+}
+
+func TestVacatingClearsAFirstChangeThatWasNeverDecided(t *testing.T) {
+	etcd := etcdtest.New(t, etcdtest.Options{Members: 1})
+	dying := dial(t, etcd)
+	dying.members[0].KV = &mortal{dying.members[0].KV, 3}
+	if dying.As("").Update(t.Context(), fill) == nil || countKeys(t, etcd, t.Name()) == 0 {
+		t.Fatal("the change should have been staged in part")
+	}
+	if ok(t, dial(t, etcd).Vacate(t.Context(), "a")); countKeys(t, etcd, t.Name()) != 0 {
+		t.Error("its parts are left")
+	}
+}
+
+func TestAMemberThatIsSilentOrHasNoQuorumIsLeft(t *testing.T) {
+	etcd, cutOff := etcdtest.New(t, etcdtest.Options{Members: 1}), etcdtest.New(t, etcdtest.Options{Members: 2})
+	cutOff.Kill(1)
+	frozen := etcdtest.NewRelay(t, etcd.Addresses[0])
+	c, err := Dial(Config{Endpoints: []string{frozen.Address, cutOff.Addresses[0], cutOff.Addresses[1], etcd.Addresses[0]}})
+	ok(t, err)
+	defer c.Close()
+	c.current.Store(0)
+	ok(t, c.As("").Update(t.Context(), fill))
+	frozen.Silence()
+	c.current.Store(0)
+	for range 8 {
+		ok(t, c.As("").Update(t.Context(), fill))
+	}
+}
+
+func TestAChangeDoesNotLoseForWhatItReadsUnguarded(t *testing.T) {
+	shared, runs := dial(t, etcdtest.New(t, etcdtest.Options{Members: 1})).As(""), 0
+	put := func(value string) error {
+		return shared.Update(t.Context(), func(tx store.Tx) error { return tx.Put("t", "read", []byte(value)) })
+	}
+	ok(t, put("before"))
+	ok(t, shared.Update(t.Context(), func(tx store.Tx) error {
+		runs++
+		ok(t, put("after"))
+		seen, err := store.Unguarded(tx).Get("t", "read")
+		if string(seen) != "before" || runs > 1 {
+			t.Fatalf("run %d reads %q", runs, seen)
+		}
+		return errors.Join(err, tx.Put("t", "written", nil))
+	}))
 }
 
 // A crashing store takes no change.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"math/rand/v2"
 	"time"
 
@@ -34,22 +35,28 @@ func (c *Cluster) Tenant(ctx context.Context) (string, error) {
 // SetTenant gives the prefix to another tenant when tx commits.
 func SetTenant(tx store.Tx, tenant string) error { return tx.Put(tenants, "", []byte(tenant)) }
 
-// Vacate deletes every key, if the tenant is this one.
+// Place names the prefix and the cluster, whatever its addresses.
+func (c *Cluster) Place(ctx context.Context) (string, error) {
+	tx, err := c.begin(ctx)
+	if err != nil {
+		return "", err
+	}
+	return fmt.Sprintf("prefix %q of cluster %x", c.prefix, tx.cluster), nil
+}
+
+// Vacate deletes every key, unless the prefix is another tenant's. A vacant one may have the parts of a first change.
 func (c *Cluster) Vacate(ctx context.Context, tenant string) error {
-	if _, err := c.insist(ctx, nil, clientv3.OpGet(c.tenantKey())); err != nil { // so as not to be patient with one that is down
+	tx, err := c.begin(ctx)
+	if err != nil || (tx.tenant != tenant && tx.tenant != "") {
 		return err
 	}
-	const patience = time.Minute
-	ctx, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
-	_, err := c.client.Txn(ctx).If(clientv3.Compare(clientv3.Value(c.tenantKey()), "=", tenant)).Then(
+	reply, err := c.send(ctx, time.Minute, tx.conditions(),
 		clientv3.OpDelete(c.prefix+"records/", clientv3.WithPrefix()), clientv3.OpDelete(c.prefix+"deleted/", clientv3.WithPrefix()),
-		clientv3.OpDelete(c.prefix+"staged/", clientv3.WithPrefix()), clientv3.OpDelete(c.pendingKey()),
-	).Commit()
-	if err != nil {
-		return unavailable(err)
+		clientv3.OpDelete(c.prefix+"staged/", clientv3.WithPrefix()))
+	if err == nil && !reply.Succeeded {
+		return c.Vacate(ctx, tenant)
 	}
-	return nil
+	return err
 }
 
 // As returns the store of a tenant, whose every transaction fails once the prefix is another's.
@@ -85,10 +92,8 @@ func (t tenancy) Update(ctx context.Context, change func(store.Tx) error) error 
 		return err
 	}
 	deadline := time.Now().Add(contentionLimit)
-	t.contended.Lock()
-	defer t.contended.Unlock()
 	for pause := time.Millisecond; time.Now().Before(deadline); pause = min(2*pause, 50*time.Millisecond) {
-		if err := t.attempt(ctx, change); !errors.Is(err, errLost) {
+		if err := t.contended.take(ctx, func() error { return t.attempt(ctx, change) }); !errors.Is(err, errLost) {
 			return err
 		}
 		time.Sleep(rand.N(pause))

@@ -2,24 +2,37 @@ package etcdstore
 
 import (
 	"context"
+	"errors"
 	"maps"
 	"slices"
 	"strings"
 
 	"go.etcd.io/etcd/api/v3/mvccpb"
 	clientv3 "go.etcd.io/etcd/client/v3"
+
+	"example.com/ntauth/internal/store"
 )
 
 // A transaction implements store.Tx.
 type transaction struct {
+	*snapshot
+	tables    map[string]*footprint
+	committed []func()
+}
+
+// A snapshot is one revision of etcd.
+type snapshot struct {
 	*Cluster
 	ctx      context.Context
+	cluster  uint64
 	revision int64
 	tenant   string
-	tables   map[string]*footprint
 	// broken is the first failure of etcd, after which the transaction's outcome means nothing.
-	broken    error
-	committed []func()
+	broken error
+}
+
+func (s *snapshot) open() *transaction {
+	return &transaction{snapshot: s, tables: map[string]*footprint{}}
 }
 
 // A footprint is what a transaction has seen and done in one table.
@@ -34,17 +47,17 @@ type footprint struct {
 // begin takes its revision from a quorum, so it sees every change that has been acknowledged.
 func (c *Cluster) begin(ctx context.Context) (*transaction, error) {
 	for {
-		reply, err := c.insist(ctx, nil, clientv3.OpGet(c.tenantKey()), clientv3.OpGet(c.pendingKey()))
+		reply, err := c.query(ctx, nil, clientv3.OpGet(c.tenantKey()), clientv3.OpGet(c.pendingKey()))
 		if err != nil {
 			return nil, err
 		}
 		if pending := found(reply, 1); len(pending) > 0 {
-			if err := c.finish(ctx, pending[0]); err != nil {
+			if err := c.finishing.take(ctx, func() error { return c.finish(ctx, pending[0]) }); err != nil {
 				return nil, err
 			}
 			continue
 		}
-		tx := &transaction{Cluster: c, ctx: ctx, revision: reply.Header.Revision, tables: map[string]*footprint{}}
+		tx := (&snapshot{Cluster: c, ctx: ctx, cluster: reply.Header.ClusterId, revision: reply.Header.Revision}).open()
 		own := tx.table(tenants)
 		if own.seen[""] = nil; len(found(reply, 0)) > 0 {
 			own.seen[""] = found(reply, 0)[0]
@@ -61,8 +74,8 @@ func found(reply *clientv3.TxnResponse, op int) []*mvccpb.KeyValue {
 func (tx *transaction) Context() context.Context { return tx.ctx }
 func (tx *transaction) OnCommit(f func())        { tx.committed = append(tx.committed, f) }
 
-// Remote implements store.RemoteTx.
-func (tx *transaction) Remote() {}
+// AtStart implements store.RemoteTx.
+func (tx *transaction) AtStart() store.Reader { return tx.open() }
 
 func (tx *transaction) table(name string) *footprint {
 	if tx.tables[name] == nil {
@@ -71,15 +84,14 @@ func (tx *transaction) table(name string) *footprint {
 	return tx.tables[name]
 }
 
-// read needs no quorum, since a revision never changes, unless the member that answers has yet to reach it.
+// read needs no quorum, since a revision never changes.
 func (tx *transaction) read(key string, options ...clientv3.OpOption) ([]*mvccpb.KeyValue, error) {
 	if tx.broken != nil {
 		return nil, tx.broken
 	}
-	options = append(options, clientv3.WithRev(tx.revision))
-	reply, err := tx.ask(tx.ctx, nil, clientv3.OpGet(key, append(options, clientv3.WithSerializable())...))
-	if err != nil {
-		reply, err = tx.ask(tx.ctx, nil, clientv3.OpGet(key, options...))
+	reply, err := tx.query(tx.ctx, nil, clientv3.OpGet(key, append(options, clientv3.WithRev(tx.revision), clientv3.WithSerializable())...))
+	if err == nil && reply.Header.ClusterId != tx.cluster {
+		err = unavailable(errors.New("its addresses are those of different clusters"))
 	}
 	if tx.broken = err; err != nil {
 		return nil, err

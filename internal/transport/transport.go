@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"strconv"
 	"strings"
 
 	"google.golang.org/grpc"
@@ -60,11 +61,12 @@ func malformed(address string) error {
 
 // Vet returns the address to dial, or why it may not be.
 func Vet(address string, withTLS bool) (string, error) {
+	_, port, err := net.SplitHostPort(address)
+	if _, badPort := strconv.ParseUint(port, 10, 16); err != nil || badPort != nil {
+		return "", malformed(address)
+	}
 	if !withTLS {
 		return plainAddress(address)
-	}
-	if _, _, err := net.SplitHostPort(address); err != nil {
-		return "", malformed(address)
 	}
 	return address, nil
 }
