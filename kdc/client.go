@@ -19,8 +19,8 @@ type Client struct {
 	Now         func() time.Time
 }
 
-// Persist tries a call at each controller in turn, until one can answer. Each try
-// must make its own authenticator, since the one before may have been spent.
+// Persist tries a call at each controller in turn, until one can answer. A try
+// that got no answer may have spent its authenticator.
 func Persist[T any](x Exchange, call func() (T, error)) (result T, err error) {
 	for range max(x.Controllers(), 1) {
 		if result, err = call(); !errors.Is(err, security.StatusNoLogonServers) {
@@ -46,10 +46,16 @@ func (c *Client) LogOn(ctx context.Context, name string, key keys.Key) (*Credent
 
 func (c *Client) initial(ctx context.Context, name string, key keys.Key, service string) (*Credential, error) {
 	stamp := authenticator{Target: service}
+	request := InitialRequest{Client: name, Workstation: c.Workstation, Service: service, SealedTimestamp: stamp.seal(key, toLogOn, name, c.Now())}
+	// Each controller gets the same timestamp, so that a wrong password counts once. A right one may have been spent.
+	tries := 0
 	issued, err := Persist(c.Exchange, func() (*Issued, error) {
-		return c.Exchange.InitialTicket(ctx, InitialRequest{
-			Client: name, Workstation: c.Workstation, Service: service, SealedTimestamp: stamp.seal(key, toLogOn, name, c.Now()),
-		})
+		issued, err := c.Exchange.InitialTicket(ctx, request)
+		if tries++; tries == 1 || !errors.Is(err, security.KerberosReplay) {
+			return issued, err
+		}
+		request.SealedTimestamp = stamp.seal(key, toLogOn, name, c.Now())
+		return c.Exchange.InitialTicket(ctx, request)
 	})
 	if err != nil {
 		return nil, err
@@ -118,6 +124,9 @@ func (c *Client) administer(ctx context.Context, purpose Purpose, with *Credenti
 // submit is tried once, as a change that may have been made must not be made again.
 func (c *Client) submit(ctx context.Context, purpose Purpose, ticket *Credential, a authenticator) (*Receipt, error) {
 	sealed, err := c.Exchange.Submit(ctx, purpose, ticket.prove(purpose, &a, c.Now()))
+	if errors.Is(err, security.StatusNoLogonServers) {
+		return nil, security.StatusNoLogonServers.Errorf("the new password or key may or may not hold: %s", security.MessageOf(err))
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -174,7 +174,7 @@ func (k *KDC) initialTicket(tx store.Tx, request InitialRequest, event *audit.Ev
 	event.Target = k.accounts.Principal(client)
 	var stamp authenticator
 	var key keys.Key
-	attempt := sam.Attempt{Workstation: request.Workstation, ToChangePassword: fold.Equal(request.Service, passwordService)}
+	attempt := sam.Attempt{Workstation: request.Workstation, ToChangePassword: fold.Equal(request.Service, passwordService), Sealed: request.SealedTimestamp}
 	grant, err := k.admit(tx, client, attempt, event, func(secret keys.Key) (*authenticator, error) {
 		if key = secret; secret.OpenJSON(string(toLogOn), request.SealedTimestamp, &stamp) != nil {
 			return nil, nil //nolint:nilerr // the wrong key is an answer, not a fault

@@ -91,7 +91,8 @@ func (x *initialExchange) logOn(tx store.Tx, workstation string, event *audit.Ev
 		return nil, noEncType.Errorf("the timestamp is under none of the AES types, 17 to 20")
 	}
 	var key keys.Typed
-	grant, err := x.admit(tx, client, sam.Attempt{Workstation: workstation, EncType: sealed.Type}, event, func(secret keys.Key) (*authenticator, error) {
+	attempt := sam.Attempt{Workstation: workstation, EncType: sealed.Type, Sealed: x.request.Preauth.Find(krb.PreauthTimestamp)}
+	grant, err := x.admit(tx, client, attempt, event, func(secret keys.Key) (*authenticator, error) {
 		key = keys.Typed{Type: sealed.Type, Key: secret}
 		at, err := sealed.OpenTimestamp(key)
 		if err != nil {

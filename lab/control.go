@@ -64,6 +64,9 @@ func (l *Lab) StartMachine(ctx context.Context, name string) error {
 		if err != nil {
 			return err
 		}
+		if l.manifest.Resetting { // the next start would wipe whatever it acknowledged
+			return security.StatusInvalidDeviceState.Errorf("the lab's last reset failed: reset it again")
+		}
 		return h.start(ctx)
 	})
 }
@@ -98,9 +101,15 @@ func (l *Lab) AddWorkstation(ctx context.Context, name string) error {
 
 // Reset puts the lab back as its file made it: every change, logon, event and added
 // workstation is gone. Machines that were running keep their addresses and their clients.
+// If it fails on the way, every machine is stopped until a reset succeeds.
 func (l *Lab) Reset(ctx context.Context) error {
 	return l.change(func() error {
 		ctx, hosts := context.WithoutCancel(ctx), l.hosts()
+		if l.etcd != nil { // so that a lab whose etcd is down stays as it is
+			if _, err := l.etcd.Tenant(ctx); err != nil {
+				return err
+			}
+		}
 		own, added := hosts[:len(l.manifest.Machines)], hosts[len(l.manifest.Machines):]
 		if err := errors.Join(inParallel(added, (*host).close), inParallel(added, l.removeKeytab), inParallel(own, (*host).pause)); err != nil {
 			return err
@@ -108,7 +117,7 @@ func (l *Lab) Reset(ctx context.Context) error {
 		l.all.Store(&own)
 		l.offset.Store(0)
 		if err := l.restore(ctx); err != nil {
-			return err
+			return errors.Join(err, inParallel(own, (*host).stop))
 		}
 		for _, h := range own {
 			h.skew.Store(0)

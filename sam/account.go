@@ -46,6 +46,8 @@ type Account struct {
 
 	Failures    uint32    `json:"failures,omitempty"`
 	LastFailure time.Time `json:"last_failure,omitzero"`
+	// LastGuess is the digest of that failure's Attempt.Sealed.
+	LastGuess string `json:"last_guess,omitempty"`
 	// LockedAt is when a lockout began. One that has run out reads as zero.
 	LockedAt time.Time `json:"locked_at,omitzero"`
 	// LockedFor is the policy's duration then, so that a longer one brings no old lockout back.

@@ -2,6 +2,8 @@ package sam
 
 import (
 	"context"
+	"crypto/sha256"
+	"encoding/hex"
 	"slices"
 	"strings"
 	"time"
@@ -25,6 +27,8 @@ type Attempt struct {
 	ToChangePassword bool
 	// EncType is the type of a domain account's key that is shown: keys.Preferred if zero.
 	EncType keys.EncType
+	// Sealed is the timestamp that is shown. A wrong one that is sent again, as to the next controller, counts once.
+	Sealed []byte
 }
 
 // Authenticate decides an attempt and counts a failure in one transaction, so
@@ -72,12 +76,14 @@ func (s *SAM) countFailure(tx store.Tx, account *Account, policy *Policy, attemp
 	if policy.LockoutThreshold == 0 || account.Kind != User || account.rid() == security.RIDAdministrator || account.rid() == security.RIDKrbtgt {
 		return nil
 	}
-	now := s.config.Now().UTC()
+	now, digest := s.config.Now().UTC(), sha256.Sum256(attempt.Sealed)
 	if now.Sub(account.LastFailure) > policy.LockoutWindow {
 		account.Failures = 0
+	} else if len(attempt.Sealed) > 0 && account.LastGuess == hex.EncodeToString(digest[:]) {
+		return nil
 	}
 	account.Failures++
-	account.LastFailure = now
+	account.LastFailure, account.LastGuess = now, hex.EncodeToString(digest[:])
 	if account.Failures >= policy.LockoutThreshold {
 		account.LockedAt, account.LockedFor = now, policy.LockoutDuration
 		event := audit.Event{ID: audit.LockedOut, Target: s.Principal(account), Details: audit.Details{"workstation": attempt.Workstation}}

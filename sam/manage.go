@@ -231,5 +231,5 @@ func (s *SAM) Unlock(ctx context.Context, by *security.Token, ref string) error 
 }
 
 func (a *Account) unlock() {
-	a.Failures, a.LastFailure, a.LockedAt, a.LockedFor = 0, time.Time{}, time.Time{}, 0
+	a.Failures, a.LastFailure, a.LastGuess, a.LockedAt, a.LockedFor = 0, time.Time{}, "", time.Time{}, 0
 }

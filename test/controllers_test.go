@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"encoding/base64"
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"os"
 	"strings"
@@ -275,7 +276,46 @@ func TestControllersOfALabAreResetResumedAndRemoved(t *testing.T) {
 	w = up(kept)
 	defer func() { ok(t, w.Close()) }()
 	is(t, w.tryLogon("WS1", "clerk", password), security.StatusAccountDisabled)
+	etcd.Kill(0)
+	equal(t, "the reset", security.StatusOf(w.Reset(w.ctx)), security.StatusNoLogonServers)
+	ok(t, etcd.Revive(0))
+	eventually(t, "the lab as it was", func() bool {
+		return security.StatusOf(w.tryLogon("WS1", "clerk", password)) == security.StatusAccountDisabled
+	})
 	ok(t, w.Reset(w.ctx))
 	ok(t, w.StopMachine("DC1"))
 	ok(t, w.tryLogon("WS1", "clerk", password))
+}
+
+func TestControllersOfALabStayStoppedAfterAResetThatFailed(t *testing.T) {
+	etcd := etcdtest.New(t, etcdtest.Options{Members: 1})
+	relay := etcdtest.NewRelay(t, etcd.Addresses[0])
+	w := another(t, fmt.Sprintf("%s\ncontrollers: 2\netcd: %s", office, relay.Address))
+	relay.HangUpAt("/deleted0") // the end of a range that is being emptied
+	equal(t, "the reset", security.StatusOf(w.Reset(w.ctx)), security.StatusNoLogonServers)
+	equal(t, "a logon", security.StatusOf(w.tryLogon("WS1", "clerk", password)), security.StatusHostUnreachable)
+	equal(t, "a start", security.StatusOf(w.StartMachine(w.ctx, "DC1")), security.StatusInvalidDeviceState)
+	ok(t, w.Reset(w.ctx))
+	w.logon("WS1", "clerk")
+}
+
+func TestControllersLogOnAUserOfManyGroupsWhileOthersChange(t *testing.T) {
+	text := "domain: corp.example\nusers: {clerk: {password: PW}}\nmachines: {WS1: {}}\ngroups:\n  Domain Admins: {members: clerk}\n"
+	for i := range 200 {
+		text += fmt.Sprintf("  g%d: {members: clerk}\n", i)
+	}
+	w, _ := withPeers(t, 1, text)
+	dc, ctx := w.admin("DC2")
+	var loggedOn atomic.Bool
+	counts := atOnce(2, func(i int) (err error) {
+		if i == 0 {
+			defer loggedOn.Store(true)
+			return errors.Join(w.tryLogon("WS1", "clerk", password), w.tryLogon("DC1", "clerk", password))
+		}
+		for n := 0; !loggedOn.Load() && err == nil; n++ {
+			_, err = dc.SAM.CreateGroup(ctx, &pb.CreateGroupRequest{Name: fmt.Sprint("other", n)})
+		}
+		return err
+	})
+	equal(t, "the callers that succeeded", counts[security.StatusSuccess], 2)
 }

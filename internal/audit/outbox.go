@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"maps"
 	"time"
 
 	"example.com/ntauth/internal/store"
@@ -65,7 +66,26 @@ func (l *Log) Collect(ctx context.Context, shared store.Store) error {
 	return l.forgetMarks(ctx, l.postKey(began.Add(-markLifetime)))
 }
 
-// CollectAll does the same for every machine's, in a store that they no longer share.
+// Adopt moves the outbox of a machine that will not empty it into this one's. That machine's log may have some of the events too.
+func (l *Log) Adopt(tx store.Tx, machine string) error {
+	left := map[string][]Event{}
+	err := outbox.Scan(tx, machine+" ", "", func(key string, batch *[]Event) (bool, error) {
+		left[key] = *batch
+		return true, nil
+	})
+	posted := l.postKey(time.Now())
+	for key, batch := range left {
+		for i := range batch {
+			details := Details{"controller": machine}
+			maps.Copy(details, batch[i].Details)
+			batch[i].Details = details
+		}
+		err = errors.Join(err, outbox.Delete(tx, key), outbox.Put(tx, posted+key, batch))
+	}
+	return err
+}
+
+// CollectAll does what Collect does for every machine's, in a store that they no longer share.
 func (l *Log) CollectAll(ctx context.Context) error {
 	for {
 		if keys, err := l.collect(ctx, l.store, ""); len(keys) == 0 || err != nil {

@@ -1,9 +1,11 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -24,7 +26,7 @@ type etcdFlags struct {
 
 func (f *etcdFlags) add(command *cobra.Command) {
 	flags := command.Flags()
-	flags.StringSliceVar(&f.config.Endpoints, "etcd", nil, "each `host:port` of the etcd that holds a controller's domain")
+	flags.Var(addressesFlag{&f.config.Endpoints}, "etcd", "each `host:port` of the etcd that holds a controller's domain")
 	flags.StringVar(&f.config.Prefix, "etcd-prefix", etcdstore.DefaultPrefix, "the start of the domain's keys there")
 	flags.StringVar(&f.ca, "etcd-ca", "", "a `file` with etcd's PEM certificate authority, for TLS")
 	flags.StringVar(&f.cert, "etcd-cert", "", "a `file` with a PEM certificate to show etcd")
@@ -48,7 +50,7 @@ func (f *etcdFlags) connect(config *machine.Config) (disconnect func(), err erro
 	}
 	config.Etcd, err = etcdstore.Dial(f.config)
 	if err != nil {
-		return nil, unusable("--etcd: %s%s", security.MessageOf(err), when(f.ca == "", "; TLS takes --etcd-ca"))
+		return nil, unusable("--etcd: %s", security.MessageOf(err))
 	}
 	return config.Etcd.Close, nil
 }
@@ -68,25 +70,30 @@ func awaitEtcd(ctx context.Context, config machine.Config) error {
 	}
 }
 
-func (f *etcdFlags) readSecrets() error {
+func (f *etcdFlags) readSecrets() (err error) {
+	if f.passwordFile != "" {
+		if f.config.Password, err = firstLineOf(f.passwordFile); err != nil || f.config.Password == "" {
+			return fmt.Errorf("--etcd-password-file: %w", cmp.Or(err, errors.New("its first line is empty")))
+		}
+	}
 	ca, err := readAuthority(f.ca)
-	if err == nil && f.passwordFile != "" {
-		f.config.Password, err = firstLineOf(f.passwordFile)
+	if ca != nil && err == nil {
+		f.config.TLS, err = transport.ClientTLS(ca)
 	}
 	switch {
 	case err != nil:
-		return err
-	case ca == nil && f.cert != "":
-		return errors.New("--etcd-cert takes --etcd-ca")
-	case ca == nil:
+		return fmt.Errorf("--etcd-ca: %w", err)
+	case f.cert == "":
 		return nil
-	}
-	if f.config.TLS, err = transport.ClientTLS(ca); err != nil || f.cert == "" {
-		return err
+	case ca == nil:
+		return errors.New("--etcd-cert takes --etcd-ca")
 	}
 	pair, err := tls.LoadX509KeyPair(f.cert, f.key)
+	if err != nil {
+		return fmt.Errorf("--etcd-cert and --etcd-key: %w", err)
+	}
 	f.config.TLS.Certificates = []tls.Certificate{pair}
-	return err
+	return nil
 }
 
 func moveCommand() *cobra.Command {

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -29,6 +30,22 @@ func (f wordFlag[E]) Set(word string) error {
 		return fmt.Errorf("expected one of %s", strings.Join(f.choices(), ", "))
 	}
 	*f.value = value
+	return nil
+}
+
+// An addressesFlag takes a list with commas. It refuses an empty one, as from a shell variable that is not set.
+type addressesFlag struct{ value *[]string }
+
+func (f addressesFlag) String() string { return strings.Join(*f.value, ",") }
+func (f addressesFlag) Type() string   { return "addresses" }
+
+func (f addressesFlag) Set(list string) error {
+	for address := range strings.SplitSeq(list, ",") {
+		if address = strings.TrimSpace(address); address == "" {
+			return errors.New("expected host:port, or several with commas")
+		}
+		*f.value = append(*f.value, address)
+	}
 	return nil
 }
 

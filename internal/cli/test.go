@@ -41,7 +41,7 @@ Exits 0 if all went as expected, 1 if one did not, and 2 if a file is unusable.`
 	command.Flags().StringVar(&f.html, "html", "", "write a page with each step's calls, tickets, tokens and decisions to this `file`")
 	command.Flags().StringVar(&f.junit, "junit", "", "write JUnit XML to this `file`")
 	command.Flags().StringVar(&f.json, "json", "", "write JSON to this `file`, or with - to standard output")
-	command.Flags().StringSliceVar(&f.etcd, "etcd", nil, labEtcdUsage)
+	command.Flags().Var(addressesFlag{&f.etcd}, "etcd", labEtcdUsage)
 	f.logs.add(command, "warn")
 	return command
 }

@@ -40,7 +40,7 @@ interrupted. Once all answer, endpoints.json in the lab's folder has their addre
 	}
 	command.Flags().StringVar(&dir, "dir", "", "keep the lab in this folder, and carry on from it next time (default: a temporary one)")
 	command.Flags().StringVar(&metrics, "metrics", "", metricsUsage)
-	command.Flags().StringSliceVar(&etcd, "etcd", nil, labEtcdUsage)
+	command.Flags().Var(addressesFlag{&etcd}, "etcd", labEtcdUsage)
 	logs.add(command, "warn")
 	return command
 }

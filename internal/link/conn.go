@@ -31,6 +31,8 @@ type conn struct {
 	current *grpc.ClientConn
 	dialled string
 	closed  bool
+	// silentSince is when the first call began whose caller has given up since the last answer.
+	silentSince time.Time
 }
 
 // get replaces a connection that has failed. gRPC would back off first, and so
@@ -63,7 +65,29 @@ func (c *conn) get(addresses []string) (_ *grpc.ClientConn, turn int, _ error) {
 func (c *conn) moveOn(turn int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.turn = max(c.turn, turn+1)
+	if c.turn == turn {
+		c.turn, c.silentSince = turn+1, time.Time{}
+	}
+}
+
+// noteSilence returns how long the controller has been silent, so that callers
+// who each wait less than the timeout still get the link off one that is frozen.
+func (c *conn) noteSilence(turn int, began time.Time) time.Duration {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.turn != turn {
+		return 0
+	}
+	if c.silentSince.IsZero() {
+		c.silentSince = began
+	}
+	return time.Since(c.silentSince)
+}
+
+func (c *conn) noteAnswer() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.silentSince = time.Time{}
 }
 
 func (c *conn) close() {
@@ -86,8 +110,12 @@ func (c *conn) Invoke(ctx context.Context, method string, request, reply any, op
 	}
 	limited, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
+	began := time.Now()
 	err = current.Invoke(limited, method, request, reply, options...)
 	if err != nil && ctx.Err() != nil {
+		if c.noteSilence(turn, began) >= timeout {
+			c.moveOn(turn)
+		}
 		return ctx.Err()
 	}
 	switch security.StatusOf(err) {
@@ -98,6 +126,8 @@ func (c *conn) Invoke(ctx context.Context, method string, request, reply any, op
 	}
 	if errors.Is(err, security.StatusNoLogonServers) {
 		c.moveOn(turn)
+	} else {
+		c.noteAnswer()
 	}
 	return err
 }

@@ -14,13 +14,12 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 
-	"example.com/ntauth/internal/etcdstore"
-	"example.com/ntauth/internal/metrics"
-
 	"example.com/ntauth/internal/audit"
+	"example.com/ntauth/internal/etcdstore"
 	"example.com/ntauth/internal/keys"
 	"example.com/ntauth/internal/labels"
 	"example.com/ntauth/internal/link"
+	"example.com/ntauth/internal/metrics"
 	"example.com/ntauth/internal/private"
 	"example.com/ntauth/internal/roles"
 	"example.com/ntauth/internal/rpc"
@@ -77,6 +76,12 @@ type Identity struct {
 	Tenant string `json:"tenant,omitempty"`
 	// Moving says that a move of the domain has begun, and has yet to end.
 	Moving Direction `json:"moving,omitempty"`
+	// Leftover is the tenant under which a domain that has moved out may still have its old keys in etcd.
+	Leftover string `json:"leftover,omitempty"`
+	// Place is the etcd of an unfinished move, so that it is finished in no other.
+	Place string `json:"place,omitempty"`
+	// Instance tells a further controller from any earlier one of its name.
+	Instance string `json:"instance,omitempty"`
 }
 
 // identities is sealed so that a wrong master key shows at once.
@@ -140,7 +145,10 @@ func furnish(ctx context.Context, config Config, id *Identity, in stores, fill f
 	if err := services.Monitor.Seed(ctx); err != nil {
 		return err
 	}
-	if services.KDC != nil && services.LSA.Domain().SID.IsZero() { // a controller that has lost its folder is still joined
+	if services.KDC != nil {
+		if !services.LSA.Domain().SID.IsZero() {
+			return fmt.Errorf("the domain has a controller %s: to make it anew, first delete its account through another", id.Name)
+		}
 		if err := JoinOffline(ctx, services, services); err != nil {
 			return err
 		}
@@ -199,7 +207,8 @@ func assemble(ctx context.Context, config Config, id *Identity, in stores) (_ *r
 	services.Labels = &labels.Keeper{Store: s, Audit: log, Now: config.Now}
 	services.SAM, err = sam.Open(ctx, sam.Config{
 		Store: s, Master: master, Audit: log, Now: config.Now,
-		Machine: id.Name, OnDelete: forgetAccount, OnDisable: roles.EndSessions,
+		Machine: id.Name, OnDisable: roles.EndSessions,
+		OnDelete: func(tx store.Tx, account *sam.Account) error { return forgetAccount(tx, log, account) },
 	})
 	if err == nil && id.Domain != "" {
 		services.Roles = &roles.Registry{Store: s, SAM: services.SAM, Audit: log, Now: config.Now}
@@ -218,10 +227,9 @@ func assemble(ctx context.Context, config Config, id *Identity, in stores) (_ *r
 	return services, err
 }
 
-func forgetAccount(tx store.Tx, account *sam.Account) (err error) {
+func forgetAccount(tx store.Tx, log *audit.Log, account *sam.Account) (err error) {
 	if _, rid := account.PrimaryGroup.Split(); account.Kind == sam.Machine && rid == security.RIDDomainControllers {
-		name := strings.TrimSuffix(account.Name, "$")
-		err = errors.Join(lsa.ForgetController(tx, name), kerberosAddresses.Delete(tx, name))
+		err = retire(tx, log, strings.TrimSuffix(account.Name, "$"))
 	}
 	return errors.Join(err, lsa.ForgetAccount(tx, account.SID), roles.ForgetAccount(tx, account.SID))
 }

@@ -5,10 +5,10 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
-	"fmt"
 	"net"
 	"os"
 	"sync"
+	"sync/atomic"
 
 	"example.com/ntauth/internal/audit"
 	"example.com/ntauth/internal/keys"
@@ -25,6 +25,7 @@ type Machine struct {
 	config Config
 	stores
 	tending      sync.WaitGroup
+	retired      atomic.Bool
 	backingUp    sync.Mutex
 	removeGauges []func()
 	services     *rpc.Services
@@ -67,12 +68,13 @@ func (m *Machine) assemble(ctx context.Context) (err error) {
 	if err := cmp.Or(m.findDomain(ctx), private.MakeDir(m.config.Dir)); err != nil {
 		return err
 	}
+	if err := m.checkInOffice(ctx); err != nil {
+		return err
+	}
 	if m.services, err = assemble(ctx, m.config, &m.Identity, m.stores); err != nil {
 		return err
 	}
-	if m.services.Backup = m.backUp; m.Domain != "" && m.services.LSA.Domain().SID.IsZero() {
-		return fmt.Errorf("%s is no longer a controller of %s: its account has been deleted", m.Name, m.Domain)
-	}
+	m.services.Backup = m.backUp
 	return nil
 }
 

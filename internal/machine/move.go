@@ -57,23 +57,56 @@ func Move(ctx context.Context, config Config, to Direction) (err error) {
 		return fmt.Errorf("%s holds a workstation, which has no domain to move", config.Dir)
 	case m.Moving != "" && m.Moving != to:
 		return m.cutShort()
+	case m.Leftover != "" && to == ToFile:
+		return m.clearLeftover(ctx)
 	case m.Moving == "" && (m.Tenant != "") == (to == ToEtcd):
 		return fmt.Errorf("the domain of %s is in %s already", config.Dir, to)
-	}
-	// The machine is marked only once etcd has been seen to be right.
-	if tenant, err := config.Etcd.Tenant(ctx); err != nil {
-		return err
-	} else if m.Moving == "" && tenant != m.Tenant {
-		return map[Direction]error{ToEtcd: errOccupied, ToFile: etcdstore.ErrOtherTenant}[to]
-	}
-	m.Tenant, m.Moving = cmp.Or(m.Tenant, NewTenant()), to
-	if err := saveIdentity(ctx, m.stores, &m.Identity); err != nil {
-		return err
+	case m.Moving == "":
+		if err := m.checkMove(ctx, to); err != nil {
+			return err
+		}
+		m.Tenant, m.Moving, m.Leftover, m.Place = cmp.Or(m.Tenant, NewTenant()), to, "", ""
 	}
 	if to == ToEtcd {
 		return m.moveIn(ctx)
 	}
 	return m.moveOut(ctx)
+}
+
+// checkMove comes before the machine is marked, as it cannot serve from then until the move ends.
+func (m *Machine) checkMove(ctx context.Context, to Direction) error {
+	switch tenant, err := m.config.Etcd.Tenant(ctx); {
+	case err != nil:
+		return err
+	case tenant != m.Tenant && to == ToEtcd:
+		return cmp.Or(checkOpen(tenant), errOccupied)
+	case to == ToFile:
+		m.shared = m.config.Etcd.As(m.Tenant)
+	}
+	return cmp.Or(m.checkInOffice(ctx), m.config.Etcd.CheckRoom(ctx))
+}
+
+// mark records the move with its etcd. Finishing it in another would leave two copies of the domain.
+func (m *Machine) mark(ctx context.Context) error {
+	place, err := m.config.Etcd.Place(ctx)
+	switch {
+	case err != nil || place == m.Place:
+		return err
+	case m.Place != "":
+		return fmt.Errorf("the move of %s began with etcd's %s, and cannot end with %s", m.config.Dir, m.Place, place)
+	}
+	m.Place = place
+	return saveIdentity(ctx, m.stores, &m.Identity)
+}
+
+// closedBy joins a tenant to the name of the controller that is taking its domain out of etcd.
+const closedBy = " is moving to "
+
+func checkOpen(tenant string) error {
+	if _, name, closed := strings.Cut(tenant, closedBy); closed {
+		return fmt.Errorf(`the domain under this prefix is moving out of etcd: "ntauth move --to bbolt" on %s finishes that`, name)
+	}
+	return nil
 }
 
 func (m *Machine) cutShort() error {
@@ -83,6 +116,9 @@ func (m *Machine) cutShort() error {
 var errOccupied = errors.New("etcd already holds a domain under this prefix: name another")
 
 func (m *Machine) moveIn(ctx context.Context) error {
+	if err := m.mark(ctx); err != nil {
+		return err
+	}
 	err := m.config.Etcd.As("").Update(ctx, func(tx store.Tx) error {
 		return errors.Join(etcdstore.SetTenant(tx, m.Tenant), m.own.View(ctx, func(r store.Reader) error { return copyShared(r, tx) }))
 	})
@@ -92,10 +128,10 @@ func (m *Machine) moveIn(ctx context.Context) error {
 	if tenant, err := m.config.Etcd.Tenant(ctx); err != nil {
 		return err
 	} else if tenant != m.Tenant { // another came first, so the domain stays here
-		m.Tenant, m.Moving = "", ""
+		m.Identity = m.alone()
 		return errors.Join(errOccupied, saveIdentity(ctx, m.stores, &m.Identity))
 	}
-	m.Moving = ""
+	m.Moving, m.Place = "", ""
 	return m.own.Update(ctx, func(tx store.Tx) error {
 		var moved [][2]string
 		err := tx.ScanAll(func(table, key string, _ []byte) error {
@@ -113,7 +149,10 @@ func (m *Machine) moveIn(ctx context.Context) error {
 
 // moveOut first closes the domain to the other controllers, under a name that one of them could not also use.
 func (m *Machine) moveOut(ctx context.Context) error {
-	etcd, closed := m.config.Etcd, m.Tenant+" is moving to "+m.Name
+	if err := m.mark(ctx); err != nil {
+		return err
+	}
+	etcd, closed := m.config.Etcd, m.Tenant+closedBy+m.Name
 	err := etcd.As(m.Tenant).Update(ctx, func(tx store.Tx) error { return etcdstore.SetTenant(tx, closed) })
 	if err != nil && !errors.Is(err, etcdstore.ErrOtherTenant) {
 		return err
@@ -121,23 +160,37 @@ func (m *Machine) moveOut(ctx context.Context) error {
 	if err := m.absorb(ctx, etcd.As(closed), m.own); err != nil {
 		return err
 	}
-	if err := etcd.Vacate(ctx, closed); err != nil {
-		return fmt.Errorf("the domain has moved, but its old keys are left in etcd: %w", err)
+	m.Tenant, m.Moving, m.Leftover = "", "", closed // from here on it can serve, whatever becomes of etcd
+	if err := saveIdentity(ctx, m.stores, &m.Identity); err != nil {
+		return err
 	}
-	return nil
+	return m.clearLeftover(ctx)
 }
 
-// absorb makes into the file of a controller that has the domain to itself, with every event that was still in an outbox.
+func (m *Machine) clearLeftover(ctx context.Context) error {
+	err := m.mark(ctx)
+	if err == nil {
+		err = m.config.Etcd.Vacate(ctx, m.Leftover)
+	}
+	if err != nil {
+		return fmt.Errorf("the domain has moved, but its old keys are left in etcd until the move is run again: %w", err)
+	}
+	return saveIdentity(ctx, m.stores, new(m.alone()))
+}
+
+// alone returns the identity of a controller that has nothing to do with etcd.
+func (id Identity) alone() Identity {
+	id.Tenant, id.Moving, id.Leftover, id.Place = "", "", "", ""
+	return id
+}
+
+// absorb copies the domain into a controller's file, and every event that was still in an outbox into its log.
 func (m *Machine) absorb(ctx context.Context, shared, into store.Store) error {
-	alone := m.Identity
-	alone.Tenant, alone.Moving = "", ""
 	err := shared.View(ctx, func(r store.Reader) error {
 		if err := store.CheckVersion(r); err != nil {
 			return err
 		}
-		return into.Update(ctx, func(tx store.Tx) error {
-			return errors.Join(copyShared(r, tx), identities.Put(tx, m.master, identityKey, alone))
-		})
+		return into.Update(ctx, func(tx store.Tx) error { return copyShared(r, tx) })
 	})
 	if err != nil {
 		return err
@@ -150,5 +203,5 @@ func (m *Machine) absorbInto(ctx context.Context, path string) error {
 	if err != nil {
 		return err
 	}
-	return errors.Join(m.absorb(ctx, m.shared, file), file.Close())
+	return errors.Join(m.absorb(ctx, m.shared, file), saveIdentity(ctx, stores{file, file, m.master}, new(m.alone())), file.Close())
 }

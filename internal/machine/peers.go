@@ -2,6 +2,7 @@ package machine
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"strings"
@@ -32,7 +33,7 @@ func (m *Machine) findDomain(ctx context.Context) error {
 			return err
 		}
 	}
-	m.shared = m.config.Etcd.As(m.Tenant)
+	m.shared = whileInOffice{m.config.Etcd.As(m.Tenant), m}
 	return m.shared.View(ctx, store.CheckVersion)
 }
 
@@ -40,6 +41,9 @@ func (m *Machine) findDomain(ctx context.Context) error {
 // under id.Tenant. Its master key must be there already, and be the other controllers'.
 func CreatePeer(ctx context.Context, config Config, id Identity, shared store.Store, fill func(*rpc.Services) error) error {
 	if _, err := sam.NewLocalDomain(id.Name); err != nil {
+		return err
+	}
+	if err := checkOpen(id.Tenant); err != nil {
 		return err
 	}
 	master, err := keys.ReadMaster(config.MasterKeyFile())
@@ -57,11 +61,16 @@ func CreatePeer(ctx context.Context, config Config, id Identity, shared store.St
 	if id.Domain != "" && !strings.EqualFold(id.Domain, domain) {
 		return fmt.Errorf("etcd holds %s, and not %s: name another prefix", domain, id.Domain)
 	}
-	id.Name, id.Domain = strings.ToUpper(id.Name), domain
+	id.Name, id.Domain, id.Instance = strings.ToUpper(id.Name), domain, rand.Text()
 	if err := private.MakeDir(config.Dir); err != nil {
 		return err
 	}
-	err = store.Create(config.Database(), func(own store.Store) error { return furnish(ctx, config, &id, stores{own, shared, master}, fill) })
+	err = store.Create(config.Database(), func(own store.Store) error {
+		if err := furnish(ctx, config, &id, stores{own, shared, master}, fill); err != nil {
+			return err
+		}
+		return shared.Update(ctx, func(tx store.Tx) error { return instances.Put(tx, id.Name, id.Instance) })
+	})
 	if errors.Is(err, keys.ErrUnsealable) {
 		return fmt.Errorf("%s is not the master key of the domain in etcd", config.MasterKeyFile())
 	}
@@ -79,7 +88,7 @@ func (m *Machine) tend() {
 		cancel()
 	}()
 	for healthy := true; ; {
-		err := m.services.Audit.Collect(ctx, m.shared)
+		err := m.examine(ctx)
 		switch {
 		case ctx.Err() != nil:
 			return
@@ -95,6 +104,16 @@ func (m *Machine) tend() {
 		case <-time.After(tendInterval):
 		}
 	}
+}
+
+func (m *Machine) examine(ctx context.Context) error {
+	if err := m.services.Audit.Collect(ctx, m.shared); err != nil {
+		return err
+	}
+	if err := m.checkInOffice(ctx); err != nil || !m.config.Etcd.WasFull() {
+		return err
+	}
+	return m.config.Etcd.CheckRoom(ctx)
 }
 
 // kerberosAddresses holds, by controller, where it last spoke RFC 4120.

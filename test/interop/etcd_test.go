@@ -113,9 +113,14 @@ func TestControllersComeAndGo(t *testing.T) {
 
 	// One that has lost its folder is made again, and one that starts before etcd waits for it.
 	dc2.kill()
-	s.run("rm -r DC2")
+	s.run("mv DC2 lost")
+	s.expect(false, first+"DC2 --master-key master.key", "first delete its account")
+	s.serve("DC3", shared, "")
+	s.run(asAdmin + "DC3; ntauth user delete 'DC2$'")
 	dc2 = s.serve("DC2", shared, "")
+	s.expect(false, "ntauth serve --listen 127.0.0.1:0 --dir lost "+shared, "no longer a controller")
 	dc2.kill()
+	s.expect(false, "ntauth move --to bbolt --master-key master.key --etcd $ETCD --dir lost", "no longer a controller")
 	etcd.Kill(0)
 	dc2.start("2>waiting.txt")
 	s.await("waiting.txt", "waiting for etcd")
@@ -169,6 +174,7 @@ func TestEtcdWithTLSAndAUserOfItsOwn(t *testing.T) {
 		address:      "cannot use etcd",
 		address + ca: "cannot use etcd",
 		address + pair + " --etcd-ca certs/ca.pem":                 "certificate",
+		address + " --etcd-ca password":                            "--etcd-ca: ",
 		address + ca + pair + user + "password":                    "etcd refuses this controller",
 		address + ca + pair + user + "secret --etcd-prefix /other": "permission denied",
 	} {
