@@ -97,6 +97,7 @@ func Provision(ctx context.Context, s store.Store, controller bool) error {
 // rightsOf returns the union of the rights of sids.
 func rightsOf(r store.Reader, sids []security.SID) (map[string]bool, error) {
 	union := map[string]bool{}
+	store.WillGet(r, assignments, sids, security.SID.String)
 	for _, sid := range sids {
 		rights, err := assignments.Get(r, sid.String())
 		if err != nil {

@@ -58,11 +58,16 @@ func (s *SAM) GroupsOf(r store.Reader, sids []security.SID, scopes ...Scope) (_ 
 		seen[sid] = true
 	}
 	queue, depths := slices.Clone(sids), make([]int, len(sids))
-	for next := 0; next < len(queue); next++ {
+	for next, announced := 0, 0; next < len(queue); next++ {
+		if next == announced {
+			store.WillScan(r, memberships, queue[next:], pairPrefix)
+			announced = len(queue)
+		}
 		holders, err := linked(r, memberships, queue[next])
 		if err != nil {
 			return nil, err
 		}
+		store.WillGet(r, accounts, holders, security.SID.String)
 		for _, sid := range holders {
 			if seen[sid] {
 				continue

@@ -121,7 +121,7 @@ func (s *SAM) Members(ctx context.Context, ref string, page store.Page) (list st
 		if err != nil {
 			return err
 		}
-		return members.Scan(r, pairKey(group.SID, security.SID{}), page.After, func(key string, member *security.SID) (bool, error) {
+		return members.Scan(r, pairPrefix(group.SID), page.After, func(key string, member *security.SID) (bool, error) {
 			return list.Add(page, key, *member), nil
 		})
 	})

@@ -180,6 +180,8 @@ func (s *SAM) ServicesOf(account *Account) []string {
 
 func pairKey(first, second security.SID) string { return first.String() + " " + second.String() }
 
+func pairPrefix(first security.SID) string { return pairKey(first, security.SID{}) }
+
 func link(tx store.Tx, group, member security.SID) error {
 	if err := members.Put(tx, pairKey(group, member), member); err != nil {
 		return err
@@ -196,7 +198,7 @@ func unlink(tx store.Tx, group, member security.SID) error {
 
 // linked lists what sid is paired with in members or memberships.
 func linked(r store.Reader, table store.Table[security.SID], sid security.SID) (all []security.SID, err error) {
-	prefix := pairKey(sid, security.SID{})
+	prefix := pairPrefix(sid)
 	err = r.Scan(string(table), prefix, "", func(key string, _ []byte) (bool, error) {
 		other, err := security.ParseSID(key[len(prefix):])
 		all = append(all, other)

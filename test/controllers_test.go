@@ -301,7 +301,7 @@ func TestControllersOfALabStayStoppedAfterAResetThatFailed(t *testing.T) {
 
 func TestControllersLogOnAUserOfManyGroupsWhileOthersChange(t *testing.T) {
 	text := "domain: corp.example\nusers: {clerk: {password: PW}}\nmachines: {WS1: {}}\ngroups:\n  Domain Admins: {members: clerk}\n"
-	for i := range 200 {
+	for i := range 1000 {
 		text += fmt.Sprintf("  g%d: {members: clerk}\n", i)
 	}
 	w, _ := withPeers(t, 1, text)

@@ -103,7 +103,7 @@ func (tx *transaction) commitLarge(parts []part) error {
 	for i, p := range parts {
 		var encoded bytes.Buffer
 		_ = gob.NewEncoder(&encoded).Encode(p) // text and bytes always encode
-		if _, err := tx.insist(tx.ctx, nil, clientv3.OpPut(fmt.Sprintf("%s%08x", tx.stageKey(id), i), encoded.String())); err != nil {
+		if err := tx.insist(tx.ctx, nil, clientv3.OpPut(fmt.Sprintf("%s%08x", tx.stageKey(id), i), encoded.String())); err != nil {
 			return err
 		}
 	}
@@ -130,15 +130,14 @@ func (c *Cluster) finish(ctx context.Context, pending *mvccpb.KeyValue) error {
 			return err
 		}
 		if len(found(reply, 0)) == 0 {
-			_, err := c.insist(ctx, []clientv3.Cmp{isPending}, clientv3.OpDelete(c.pendingKey()))
-			return err
+			return c.insist(ctx, []clientv3.Cmp{isPending}, clientv3.OpDelete(c.pendingKey()))
 		}
 		next, p := found(reply, 0)[0], part{}
 		if err := gob.NewDecoder(bytes.NewReader(next.Value)).Decode(&p); err != nil {
 			return fmt.Errorf("%w: %s in etcd: %w", store.ErrDamaged, next.Key, err)
 		}
 		isLeft := clientv3.Compare(clientv3.ModRevision(string(next.Key)), "=", next.ModRevision)
-		if _, err := c.insist(ctx, []clientv3.Cmp{isPending, isLeft}, append(p.ops(), clientv3.OpDelete(string(next.Key)))...); err != nil {
+		if err := c.insist(ctx, []clientv3.Cmp{isPending, isLeft}, append(p.ops(), clientv3.OpDelete(string(next.Key)))...); err != nil {
 			return err
 		}
 	}

@@ -125,20 +125,21 @@ func (c *Cluster) send(ctx context.Context, timeout time.Duration, conditions []
 }
 
 // insist is send for a write that can be made twice. The second goes to a member that answers.
-func (c *Cluster) insist(ctx context.Context, conditions []clientv3.Cmp, ops ...clientv3.Op) (*clientv3.TxnResponse, error) {
-	if reply, err := c.send(ctx, requestTimeout, conditions, ops...); err == nil {
-		return reply, nil
+func (c *Cluster) insist(ctx context.Context, conditions []clientv3.Cmp, ops ...clientv3.Op) error {
+	if _, err := c.send(ctx, requestTimeout, conditions, ops...); err == nil {
+		return nil
 	}
-	if _, err := c.query(ctx, nil, clientv3.OpGet(c.tenantKey())); err != nil {
-		return nil, err
+	_, err := c.query(ctx, nil, clientv3.OpGet(c.tenantKey()))
+	if err == nil {
+		_, err = c.send(ctx, requestTimeout, conditions, ops...)
 	}
-	return c.send(ctx, requestTimeout, conditions, ops...)
+	return err
 }
 
 // CheckRoom fails if etcd is full. It asks for a write whose condition never holds.
 func (c *Cluster) CheckRoom(ctx context.Context) error {
 	never := clientv3.Compare(clientv3.Version(c.pendingKey()), "<", 0)
-	_, err := c.insist(ctx, []clientv3.Cmp{never}, clientv3.OpPut(c.pendingKey(), ""))
+	err := c.insist(ctx, []clientv3.Cmp{never}, clientv3.OpPut(c.pendingKey(), ""))
 	if err == nil {
 		c.full.Store(false)
 	}

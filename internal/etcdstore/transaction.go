@@ -2,7 +2,6 @@ package etcdstore
 
 import (
 	"context"
-	"errors"
 	"maps"
 	"slices"
 	"strings"
@@ -18,21 +17,6 @@ type transaction struct {
 	*snapshot
 	tables    map[string]*footprint
 	committed []func()
-}
-
-// A snapshot is one revision of etcd.
-type snapshot struct {
-	*Cluster
-	ctx      context.Context
-	cluster  uint64
-	revision int64
-	tenant   string
-	// broken is the first failure of etcd, after which the transaction's outcome means nothing.
-	broken error
-}
-
-func (s *snapshot) open() *transaction {
-	return &transaction{snapshot: s, tables: map[string]*footprint{}}
 }
 
 // A footprint is what a transaction has seen and done in one table.
@@ -57,7 +41,7 @@ func (c *Cluster) begin(ctx context.Context) (*transaction, error) {
 			}
 			continue
 		}
-		tx := (&snapshot{Cluster: c, ctx: ctx, cluster: reply.Header.ClusterId, revision: reply.Header.Revision}).open()
+		tx := (&snapshot{Cluster: c, ctx: ctx, cluster: reply.Header.ClusterId, revision: reply.Header.Revision, ahead: map[lookup][]*mvccpb.KeyValue{}}).open()
 		own := tx.table(tenants)
 		if own.seen[""] = nil; len(found(reply, 0)) > 0 {
 			own.seen[""] = found(reply, 0)[0]
@@ -84,28 +68,13 @@ func (tx *transaction) table(name string) *footprint {
 	return tx.tables[name]
 }
 
-// read needs no quorum, since a revision never changes.
-func (tx *transaction) read(key string, options ...clientv3.OpOption) ([]*mvccpb.KeyValue, error) {
-	if tx.broken != nil {
-		return nil, tx.broken
-	}
-	reply, err := tx.query(tx.ctx, nil, clientv3.OpGet(key, append(options, clientv3.WithRev(tx.revision), clientv3.WithSerializable())...))
-	if err == nil && reply.Header.ClusterId != tx.cluster {
-		err = unavailable(errors.New("its addresses are those of different clusters"))
-	}
-	if tx.broken = err; err != nil {
-		return nil, err
-	}
-	return found(reply, 0), nil
-}
-
 func (tx *transaction) Get(table, key string) ([]byte, error) {
 	t := tx.table(table)
 	if value, written := t.writes[key]; written {
 		return value, nil
 	}
 	if _, known := t.seen[key]; !known {
-		records, err := tx.read(tx.recordKey(table, key))
+		records, err := tx.read(lookup{from: tx.recordKey(table, key)})
 		if err != nil {
 			return nil, err
 		}
@@ -129,24 +98,6 @@ func (tx *transaction) Put(table, key string, value []byte) error {
 
 func (tx *transaction) Delete(table, key string) error {
 	tx.table(table).writes[key] = nil
-	return nil
-}
-
-// each reads a range in pages that grow, since many scans stop at once.
-func (tx *transaction) each(from, end string, visit func(*mvccpb.KeyValue) (more bool, err error)) error {
-	const firstPage, largestPage = 16, 2048
-	for size := int64(firstPage); from < end; size = min(8*size, largestPage) {
-		page, err := tx.read(from, clientv3.WithRange(end), clientv3.WithLimit(size))
-		for _, record := range page {
-			if more, err := visit(record); !more || err != nil {
-				return err
-			}
-			from = string(record.Key) + "\x00"
-		}
-		if int64(len(page)) < size {
-			return err
-		}
-	}
 	return nil
 }
 

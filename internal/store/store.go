@@ -40,22 +40,6 @@ type Tx interface {
 	OnCommit(f func())
 }
 
-// A RemoteTx is one of a store that does not hold the machine's security log.
-type RemoteTx interface {
-	Tx
-	// AtStart reads the state in which it began, without making its commit depend on that.
-	AtStart() Reader
-}
-
-// Unguarded is for reads of records that r does not write, and whose result need only have held
-// at some moment of the call. In a shared store, changes to them then do not make r run again.
-func Unguarded(r Reader) Reader {
-	if remote, ok := r.(RemoteTx); ok {
-		return remote.AtStart()
-	}
-	return r
-}
-
 type committedError struct{ error }
 
 // CommitAnd makes Update keep the transaction's writes and then return err. A

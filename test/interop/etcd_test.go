@@ -36,7 +36,7 @@ func TestLabsBehaveOnEtcdAsOnBbolt(t *testing.T) {
 	s, _ := withEtcd(t)
 	s.run(`ntauth test --etcd $ETCD "$ROOT"/examples/*.yaml "$ROOT"/examples/controllers/lab.yaml`, " 0 failed")
 	// Those left out edit or restore a controller's file, or search too long.
-	s.run(`cd "$ROOT"; go test -count=1 ./test -skip 'Verify|Backup|Restored|Flow|Leak|TooMany' -args -etcd $ETCD`, "ok")
+	s.run(`cd "$ROOT"; go test -count=1 ./test -skip 'Verify|Backup|Restored|Flow|Leak' -args -etcd $ETCD`, "ok")
 }
 
 func TestADomainMovesIntoEtcdAndBack(t *testing.T) {

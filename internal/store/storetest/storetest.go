@@ -113,6 +113,10 @@ func (p pair) step(random *rand.Rand, tx store.Tx, want model) {
 		return text
 	}
 	table, key := []string{"t", "t.u"}[random.IntN(2)], word(1, 4)
+	if random.IntN(4) == 0 { // which must change no result
+		store.WillGet(tx, store.Table[any](table), []string{key, word(1, 4)}, strings.Clone)
+		store.WillScan(tx, store.Table[any](table), []string{word(0, 2), word(0, 2)}, strings.Clone)
+	}
 	switch at := [2]string{table, key}; random.IntN(6) {
 	case 0, 1, 2:
 		want[at] = word(0, 2)
