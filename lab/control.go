@@ -101,7 +101,7 @@ func (l *Lab) AddWorkstation(ctx context.Context, name string) error {
 
 // Reset puts the lab back as its file made it: every change, logon, event and added
 // workstation is gone. Machines that were running keep their addresses and their clients.
-// If it fails on the way, every machine is stopped until a reset succeeds.
+// If it fails on the way, every machine is stopped: reset it again.
 func (l *Lab) Reset(ctx context.Context) error {
 	return l.change(func() error {
 		ctx, hosts := context.WithoutCancel(ctx), l.hosts()
@@ -116,13 +116,17 @@ func (l *Lab) Reset(ctx context.Context) error {
 		}
 		l.all.Store(&own)
 		l.offset.Store(0)
-		if err := l.restore(ctx); err != nil {
-			return errors.Join(err, inParallel(own, (*host).stop))
-		}
 		for _, h := range own {
 			h.skew.Store(0)
 			h.cutOff.Store(false)
 		}
-		return l.startAll(ctx)
+		err := l.restore(ctx)
+		if err == nil {
+			err = l.startAll(ctx)
+		}
+		if err != nil { // or their callers would wait for ever
+			return errors.Join(err, inParallel(own, (*host).stop))
+		}
+		return nil
 	})
 }

@@ -51,13 +51,13 @@ type Cluster struct {
 // turns is a lock whose waiters can give up.
 type turns chan struct{}
 
-func (t turns) take(ctx context.Context, work func() error) error {
+// take does the work, unless ctx ends first.
+func (t turns) take(ctx context.Context, work func()) {
 	select {
 	case t <- struct{}{}:
 		defer func() { <-t }()
-		return work()
+		work()
 	case <-ctx.Done():
-		return ctx.Err()
 	}
 }
 

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"math/rand/v2"
+	"strings"
 	"time"
 
 	clientv3 "go.etcd.io/etcd/client/v3"
@@ -35,19 +35,13 @@ func (c *Cluster) Tenant(ctx context.Context) (string, error) {
 // SetTenant gives the prefix to another tenant when tx commits.
 func SetTenant(tx store.Tx, tenant string) error { return tx.Put(tenants, "", []byte(tenant)) }
 
-// Place names the prefix and the cluster, whatever its addresses.
-func (c *Cluster) Place(ctx context.Context) (string, error) {
-	tx, err := c.begin(ctx)
-	if err != nil {
-		return "", err
-	}
-	return fmt.Sprintf("prefix %q of cluster %x", c.prefix, tx.cluster), nil
-}
+// IsFormOf reports whether name is the tenant's, alone or with further words.
+func IsFormOf(name, tenant string) bool { return strings.HasPrefix(name+" ", tenant+" ") }
 
-// Vacate deletes every key, unless the prefix is another tenant's. A vacant one may have the parts of a first change.
+// Vacate deletes every key, unless the prefix is held under a name that is no form of tenant. A vacant one may have the parts of a first change.
 func (c *Cluster) Vacate(ctx context.Context, tenant string) error {
 	tx, err := c.begin(ctx)
-	if err != nil || (tx.tenant != tenant && tx.tenant != "") {
+	if err != nil || (tx.tenant != "" && !IsFormOf(tx.tenant, tenant)) {
 		return err
 	}
 	reply, err := c.send(ctx, time.Minute, tx.conditions(),
@@ -91,12 +85,16 @@ func (t tenancy) Update(ctx context.Context, change func(store.Tx) error) error 
 	if !errors.Is(err, errLost) {
 		return err
 	}
-	deadline := time.Now().Add(contentionLimit)
-	for pause := time.Millisecond; time.Now().Before(deadline); pause = min(2*pause, 50*time.Millisecond) {
-		if err := t.contended.take(ctx, func() error { return t.attempt(ctx, change) }); !errors.Is(err, errLost) {
+	waiting, cancel := context.WithTimeout(ctx, contentionLimit)
+	defer cancel()
+	for pause := time.Millisecond; waiting.Err() == nil; pause = min(2*pause, 50*time.Millisecond) {
+		if t.contended.take(waiting, func() { err = t.attempt(ctx, change) }); !errors.Is(err, errLost) {
 			return err
 		}
 		time.Sleep(rand.N(pause))
+	}
+	if ctx.Err() != nil {
+		return ctx.Err()
 	}
 	return security.StatusInsufficientResources.Errorf("other changes to the same records kept coming first for %s, so nothing was changed: try again", contentionLimit)
 }

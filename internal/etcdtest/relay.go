@@ -13,10 +13,10 @@ type Relay struct {
 
 	mu sync.Mutex
 	// trigger is text in a request. At it, react runs once and says whether that request goes on.
-	trigger             []byte
-	react               func(client net.Conn) (pass bool)
-	triggered           chan struct{}
-	noRequests, noReply bool
+	trigger   []byte
+	react     func(client net.Conn) (pass bool)
+	triggered chan struct{}
+	silent    bool
 }
 
 // NewRelay starts a relay that ends with the test.
@@ -62,15 +62,12 @@ func (r *Relay) pump(from, to net.Conn, isRequest bool) {
 func (r *Relay) passes(from net.Conn, data []byte, isRequest bool) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	switch {
-	case !isRequest:
-		return !r.noReply
-	case r.trigger != nil && bytes.Contains(data, r.trigger):
+	if isRequest && r.trigger != nil && bytes.Contains(data, r.trigger) {
 		r.trigger = nil
 		close(r.triggered)
 		return r.react(from)
 	}
-	return !r.noRequests
+	return !r.silent
 }
 
 func (r *Relay) at(text string, react func(net.Conn) bool) <-chan struct{} {
@@ -84,17 +81,12 @@ func (r *Relay) at(text string, react func(net.Conn) bool) <-chan struct{} {
 func (r *Relay) Silence() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.noRequests, r.noReply = true, true
+	r.silent = true
 }
 
-// SilenceAt is Silence from the next request that holds text. The result is closed then.
-func (r *Relay) SilenceAt(text string) <-chan struct{} {
-	return r.at(text, func(net.Conn) bool { r.noRequests, r.noReply = true, true; return false })
-}
-
-// SilenceAfter is SilenceAt, but lets that request through.
+// SilenceAfter is Silence once a request that holds text has gone through. The result is closed then.
 func (r *Relay) SilenceAfter(text string) <-chan struct{} {
-	return r.at(text, func(net.Conn) bool { r.noRequests, r.noReply = true, true; return true })
+	return r.at(text, func(net.Conn) bool { r.silent = true; return true })
 }
 
 // HangUpAt ends the connection of the next request that holds text, and then carries on.

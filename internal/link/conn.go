@@ -31,8 +31,9 @@ type conn struct {
 	current *grpc.ClientConn
 	dialled string
 	closed  bool
-	// silentSince is when the first call began whose caller has given up since the last answer.
-	silentSince time.Time
+	// silence is how long callers have waited in vain since the last answer, counted up to silentUntil.
+	silence     time.Duration
+	silentUntil time.Time
 }
 
 // get replaces a connection that has failed. gRPC would back off first, and so
@@ -66,7 +67,7 @@ func (c *conn) moveOn(turn int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.turn == turn {
-		c.turn, c.silentSince = turn+1, time.Time{}
+		c.turn, c.silence = turn+1, 0
 	}
 }
 
@@ -78,16 +79,16 @@ func (c *conn) noteSilence(turn int, began time.Time) time.Duration {
 	if c.turn != turn {
 		return 0
 	}
-	if c.silentSince.IsZero() {
-		c.silentSince = began
-	}
-	return time.Since(c.silentSince)
+	now := time.Now()
+	c.silence += min(now.Sub(began), now.Sub(c.silentUntil))
+	c.silentUntil = now
+	return c.silence
 }
 
 func (c *conn) noteAnswer() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.silentSince = time.Time{}
+	c.silence = 0
 }
 
 func (c *conn) close() {

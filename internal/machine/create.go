@@ -76,10 +76,10 @@ type Identity struct {
 	Tenant string `json:"tenant,omitempty"`
 	// Moving says that a move of the domain has begun, and has yet to end.
 	Moving Direction `json:"moving,omitempty"`
-	// Leftover is the tenant under which a domain that has moved out may still have its old keys in etcd.
+	// Arrival names the closed copy in etcd once a move there has deleted the file's.
+	Arrival string `json:"arrival,omitempty"`
+	// Leftover names the closed copy that the last move out of etcd may have left there.
 	Leftover string `json:"leftover,omitempty"`
-	// Place is the etcd of an unfinished move, so that it is finished in no other.
-	Place string `json:"place,omitempty"`
 	// Instance tells a further controller from any earlier one of its name.
 	Instance string `json:"instance,omitempty"`
 }

@@ -68,7 +68,7 @@ func (m *Machine) assemble(ctx context.Context) (err error) {
 	if err := cmp.Or(m.findDomain(ctx), private.MakeDir(m.config.Dir)); err != nil {
 		return err
 	}
-	if err := m.checkInOffice(ctx); err != nil {
+	if err := m.shared.View(ctx, m.checkInOffice); err != nil {
 		return err
 	}
 	if m.services, err = assemble(ctx, m.config, &m.Identity, m.stores); err != nil {

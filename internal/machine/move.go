@@ -44,8 +44,19 @@ func copyShared(from store.Reader, to store.Tx) error {
 	})
 }
 
-// Move moves the domain of a stopped controller. At no moment can both stores serve
-// it, and if a move is cut short, the same one finishes it.
+// While a domain moves, etcd holds it under a closed name: its tenant's, this, and who moves it. No controller
+// serves from that, and a copy is opened only once the other is gone. So two never serve, wherever a move is cut short.
+const closedMark = " is being moved by "
+
+func checkOpen(tenant string) error {
+	if _, mover, closed := strings.Cut(tenant, closedMark); closed {
+		name, _, _ := strings.Cut(mover, " ")
+		return fmt.Errorf(`%s has begun to move the domain under this prefix: run its "ntauth move" again, or delete the prefix if the domain serves elsewhere`, name)
+	}
+	return nil
+}
+
+// Move moves the domain of a stopped controller. If a move is cut short, the same one finishes it.
 func Move(ctx context.Context, config Config, to Direction) (err error) {
 	m, err := openFile(ctx, config)
 	if err != nil {
@@ -55,17 +66,18 @@ func Move(ctx context.Context, config Config, to Direction) (err error) {
 	switch {
 	case m.Domain == "":
 		return fmt.Errorf("%s holds a workstation, which has no domain to move", config.Dir)
+	case m.Moving == ToEtcd && to == ToFile && m.Arrival == "": // the file still has everything
+		return m.leave(ctx)
 	case m.Moving != "" && m.Moving != to:
 		return m.cutShort()
-	case m.Leftover != "" && to == ToFile:
+	case m.Moving == "" && m.Tenant == "" && to == ToFile && m.hasLeftover(ctx):
 		return m.clearLeftover(ctx)
 	case m.Moving == "" && (m.Tenant != "") == (to == ToEtcd):
 		return fmt.Errorf("the domain of %s is in %s already", config.Dir, to)
 	case m.Moving == "":
-		if err := m.checkMove(ctx, to); err != nil {
+		if err := m.beginMove(ctx, to); err != nil {
 			return err
 		}
-		m.Tenant, m.Moving, m.Leftover, m.Place = cmp.Or(m.Tenant, NewTenant()), to, "", ""
 	}
 	if to == ToEtcd {
 		return m.moveIn(ctx)
@@ -73,40 +85,21 @@ func Move(ctx context.Context, config Config, to Direction) (err error) {
 	return m.moveOut(ctx)
 }
 
-// checkMove comes before the machine is marked, as it cannot serve from then until the move ends.
-func (m *Machine) checkMove(ctx context.Context, to Direction) error {
+// beginMove marks the machine only once etcd has been seen to be right, as it cannot serve until the move ends.
+func (m *Machine) beginMove(ctx context.Context, to Direction) error {
 	switch tenant, err := m.config.Etcd.Tenant(ctx); {
 	case err != nil:
 		return err
-	case tenant != m.Tenant && to == ToEtcd:
-		return cmp.Or(checkOpen(tenant), errOccupied)
 	case to == ToFile:
 		m.shared = m.config.Etcd.As(m.Tenant)
+	case tenant != "":
+		return cmp.Or(checkOpen(tenant), errOccupied)
 	}
-	return cmp.Or(m.checkInOffice(ctx), m.config.Etcd.CheckRoom(ctx))
-}
-
-// mark records the move with its etcd. Finishing it in another would leave two copies of the domain.
-func (m *Machine) mark(ctx context.Context) error {
-	place, err := m.config.Etcd.Place(ctx)
-	switch {
-	case err != nil || place == m.Place:
+	if err := cmp.Or(m.shared.View(ctx, m.checkInOffice), m.config.Etcd.CheckRoom(ctx)); err != nil {
 		return err
-	case m.Place != "":
-		return fmt.Errorf("the move of %s began with etcd's %s, and cannot end with %s", m.config.Dir, m.Place, place)
 	}
-	m.Place = place
+	m.Tenant, m.Moving = cmp.Or(m.Tenant, NewTenant()), to
 	return saveIdentity(ctx, m.stores, &m.Identity)
-}
-
-// closedBy joins a tenant to the name of the controller that is taking its domain out of etcd.
-const closedBy = " is moving to "
-
-func checkOpen(tenant string) error {
-	if _, name, closed := strings.Cut(tenant, closedBy); closed {
-		return fmt.Errorf(`the domain under this prefix is moving out of etcd: "ntauth move --to bbolt" on %s finishes that`, name)
-	}
-	return nil
 }
 
 func (m *Machine) cutShort() error {
@@ -116,22 +109,39 @@ func (m *Machine) cutShort() error {
 var errOccupied = errors.New("etcd already holds a domain under this prefix: name another")
 
 func (m *Machine) moveIn(ctx context.Context) error {
-	if err := m.mark(ctx); err != nil {
+	if m.Arrival == "" {
+		if err := m.upload(ctx); err != nil {
+			return err
+		}
+	}
+	etcd := m.config.Etcd
+	err := etcd.As(m.Arrival).Update(ctx, func(tx store.Tx) error { return etcdstore.SetTenant(tx, m.Tenant) })
+	if errors.Is(err, etcdstore.ErrOtherTenant) { // an earlier run may have opened it
+		err = etcd.As(m.Tenant).View(ctx, store.CheckVersion)
+	}
+	if err != nil {
 		return err
 	}
-	err := m.config.Etcd.As("").Update(ctx, func(tx store.Tx) error {
-		return errors.Join(etcdstore.SetTenant(tx, m.Tenant), m.own.View(ctx, func(r store.Reader) error { return copyShared(r, tx) }))
+	m.Moving, m.Arrival = "", ""
+	return saveIdentity(ctx, m.stores, &m.Identity)
+}
+
+// upload puts a closed copy of the domain in etcd, and then deletes the file's.
+// Each has a name of its own, so that one from an earlier try is never opened.
+func (m *Machine) upload(ctx context.Context) error {
+	etcd, arrival := m.config.Etcd, m.Tenant+closedMark+m.Name+" "+rand.Text()
+	if err := etcd.Vacate(ctx, m.Tenant+closedMark+m.Name); err != nil {
+		return err
+	}
+	err := etcd.As("").Update(ctx, func(tx store.Tx) error {
+		return errors.Join(etcdstore.SetTenant(tx, arrival), m.own.View(ctx, func(r store.Reader) error { return copyShared(r, tx) }))
 	})
-	if err != nil && !errors.Is(err, etcdstore.ErrOtherTenant) {
+	if errors.Is(err, etcdstore.ErrOtherTenant) { // another came first, so the domain stays here
+		return errors.Join(errOccupied, m.leave(ctx))
+	} else if err != nil {
 		return err
 	}
-	if tenant, err := m.config.Etcd.Tenant(ctx); err != nil {
-		return err
-	} else if tenant != m.Tenant { // another came first, so the domain stays here
-		m.Identity = m.alone()
-		return errors.Join(errOccupied, saveIdentity(ctx, m.stores, &m.Identity))
-	}
-	m.Moving, m.Place = "", ""
+	m.Arrival = arrival
 	return m.own.Update(ctx, func(tx store.Tx) error {
 		var moved [][2]string
 		err := tx.ScanAll(func(table, key string, _ []byte) error {
@@ -147,41 +157,41 @@ func (m *Machine) moveIn(ctx context.Context) error {
 	})
 }
 
-// moveOut first closes the domain to the other controllers, under a name that one of them could not also use.
 func (m *Machine) moveOut(ctx context.Context) error {
-	if err := m.mark(ctx); err != nil {
-		return err
-	}
-	etcd, closed := m.config.Etcd, m.Tenant+closedBy+m.Name
-	err := etcd.As(m.Tenant).Update(ctx, func(tx store.Tx) error { return etcdstore.SetTenant(tx, closed) })
+	etcd, closed := m.config.Etcd, m.Tenant+closedMark+m.Name
+	err := etcd.As(m.Tenant).Update(ctx, func(tx store.Tx) error { return cmp.Or(m.checkInOffice(tx), etcdstore.SetTenant(tx, closed)) })
 	if err != nil && !errors.Is(err, etcdstore.ErrOtherTenant) {
 		return err
 	}
 	if err := m.absorb(ctx, etcd.As(closed), m.own); err != nil {
 		return err
 	}
-	m.Tenant, m.Moving, m.Leftover = "", "", closed // from here on it can serve, whatever becomes of etcd
+	return m.leave(ctx)
+}
+
+// leave is for a controller whose file has the whole domain. It can then serve, whatever becomes of etcd.
+func (m *Machine) leave(ctx context.Context) error {
+	m.Tenant, m.Moving, m.Leftover = "", "", m.Tenant+closedMark+m.Name
 	if err := saveIdentity(ctx, m.stores, &m.Identity); err != nil {
 		return err
 	}
 	return m.clearLeftover(ctx)
 }
 
-func (m *Machine) clearLeftover(ctx context.Context) error {
-	err := m.mark(ctx)
-	if err == nil {
-		err = m.config.Etcd.Vacate(ctx, m.Leftover)
+// hasLeftover says yes if etcd does not answer, so that clearLeftover reports that.
+func (m *Machine) hasLeftover(ctx context.Context) bool {
+	if m.Leftover == "" {
+		return false
 	}
-	if err != nil {
-		return fmt.Errorf("the domain has moved, but its old keys are left in etcd until the move is run again: %w", err)
-	}
-	return saveIdentity(ctx, m.stores, new(m.alone()))
+	tenant, err := m.config.Etcd.Tenant(ctx)
+	return err != nil || etcdstore.IsFormOf(tenant, m.Leftover)
 }
 
-// alone returns the identity of a controller that has nothing to do with etcd.
-func (id Identity) alone() Identity {
-	id.Tenant, id.Moving, id.Leftover, id.Place = "", "", "", ""
-	return id
+func (m *Machine) clearLeftover(ctx context.Context) error {
+	if err := m.config.Etcd.Vacate(ctx, m.Leftover); err != nil {
+		return fmt.Errorf(`the domain is in its file, but old keys may be left in etcd until "ntauth move --to bbolt" is run again: %w`, err)
+	}
+	return nil
 }
 
 // absorb copies the domain into a controller's file, and every event that was still in an outbox into its log.
@@ -203,5 +213,7 @@ func (m *Machine) absorbInto(ctx context.Context, path string) error {
 	if err != nil {
 		return err
 	}
-	return errors.Join(m.absorb(ctx, m.shared, file), saveIdentity(ctx, stores{file, file, m.master}, new(m.alone())), file.Close())
+	alone := m.Identity
+	alone.Tenant = ""
+	return errors.Join(m.absorb(ctx, m.shared, file), saveIdentity(ctx, stores{file, file, m.master}, &alone), file.Close())
 }

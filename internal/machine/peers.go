@@ -107,10 +107,10 @@ func (m *Machine) tend() {
 }
 
 func (m *Machine) examine(ctx context.Context) error {
-	if err := m.services.Audit.Collect(ctx, m.shared); err != nil {
+	if err := m.shared.View(ctx, m.checkInOffice); err != nil { // first, since the outbox may be its successor's
 		return err
 	}
-	if err := m.checkInOffice(ctx); err != nil || !m.config.Etcd.WasFull() {
+	if err := m.services.Audit.Collect(ctx, m.shared); err != nil || !m.config.Etcd.WasFull() {
 		return err
 	}
 	return m.config.Etcd.CheckRoom(ctx)

@@ -20,8 +20,8 @@ func retire(tx store.Tx, log *audit.Log, name string) error {
 }
 
 // checkInOffice fails for good once the controller's account has been deleted, even if another has its name now.
-func (m *Machine) checkInOffice(ctx context.Context) error {
-	instance, err := store.Read(ctx, m.shared, func(r store.Reader) (*string, error) { return instances.Get(r, m.Name) })
+func (m *Machine) checkInOffice(r store.Reader) error {
+	instance, err := instances.Get(r, m.Name)
 	if instance != nil && *instance != m.Instance {
 		m.retired.Store(true)
 	}

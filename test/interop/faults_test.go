@@ -21,6 +21,10 @@ import (
 const (
 	masterKey = " --master-key master.key"
 	inEtcd    = masterKey + " --etcd $ETCD"
+
+	// These mark the requests that write a closed name for the domain, and then its own of 26 characters.
+	closing = "is being moved by"
+	opening = "/tenant/\x12\x1a"
 )
 
 func (s *shell) eventually(what string, holds func() bool) {
@@ -42,19 +46,56 @@ func keysIn(t *testing.T, etcd *etcdtest.Cluster, prefix string) int64 {
 	return must(etcd.Client.Get(t.Context(), prefix, clientv3.WithPrefix(), clientv3.WithCountOnly())).Count
 }
 
-func TestAMoveIntoEtcdThatIsCutShortEndsThereAlone(t *testing.T) {
-	s, etcd := withEtcd(t)
-	dc1, relay := s.serve("DC1", masterKey, "--domain corp.example"), etcdtest.NewRelay(t, etcd.Addresses[0])
-	dc1.kill()
-	const move = "ntauth move --dir DC1 --to etcd" + masterKey + " --etcd "
-	relay.SilenceAfter("sam.accounts")
-	s.expect(false, move+relay.Address, "NO_LOGON_SERVERS")
+// cutShort moves DC1 through a relay that falls silent after a request.
+func (s *shell) cutShort(etcd *etcdtest.Cluster, to, request string) {
+	s.Helper()
+	relay := etcdtest.NewRelay(s, etcd.Addresses[0])
+	relay.SilenceAfter(request)
+	s.expect(false, "ntauth move --dir DC1 --to "+to+masterKey+" --etcd "+relay.Address, "NO_LOGON_SERVERS")
+}
 
-	s.expect(false, move+"$ETCD --etcd-prefix /typo", `began with etcd's prefix "/ntauth/"`)
-	s.expect(false, move+etcdtest.New(t, etcdtest.Options{Members: 1}).Endpoints(), "cannot end with")
-	s.expect(false, "ntauth serve --dir DC1 --listen 127.0.0.1:0 --etcd-prefix /typo"+inEtcd, "cannot end with")
-	s.expect(false, "ntauth move --dir DC1 --to bbolt"+inEtcd, "was cut short")
-	s.run(move+"$ETCD; ntauth verify --dir DC1"+inEtcd, "now in etcd", "is whole")
+func TestAMoveIntoEtcdThatIsCutShortLeavesOneDomain(t *testing.T) {
+	s, etcd := withEtcd(t)
+	s.serve("DC1", masterKey, "--domain corp.example").kill()
+	const move, serve = "ntauth move --dir DC1" + inEtcd + " --to ", "ntauth serve --listen 127.0.0.1:0" + inEtcd
+
+	s.cutShort(etcd, "etcd", closing)
+	s.expect(false, serve+" --dir DC2 --name DC2", "DC1 has begun to move")
+	if s.run(move+"bbolt; ntauth verify --dir DC1"+masterKey, "is whole"); keysIn(t, etcd, "") != 0 {
+		t.Error("a move that was given up has left keys")
+	}
+
+	s.cutShort(etcd, "etcd", closing)
+	s.cutShort(etcd, "etcd", closing)
+	s.run(move+"etcd --etcd-prefix /other; ntauth verify --dir DC1 --etcd-prefix /other"+inEtcd, "is whole")
+	s.expect(false, serve+" --dir DC1", "does not hold this controller's domain")
+	s.expect(false, serve+" --dir DC2 --name DC2", "DC1 has begun to move")
+}
+
+func TestAMoveIntoEtcdEndsOnlyWhereItsCopyIs(t *testing.T) {
+	s, etcd := withEtcd(t)
+	s.serve("DC1", masterKey, "--domain corp.example").kill()
+	const move = "ntauth move --dir DC1" + inEtcd + " --to "
+	s.cutShort(etcd, "etcd", opening)
+	s.expect(false, move+"bbolt", "was cut short")
+	s.expect(false, move+"etcd --etcd-prefix /typo", "does not hold this controller's domain")
+	s.run("cp -r DC1 late;"+move+"etcd; ntauth verify --dir DC1"+inEtcd, "is whole")
+
+	s.run(move + "bbolt")
+	s.expect(false, "ntauth move --dir late --to etcd"+inEtcd, "has moved out")
+}
+
+func TestARetiredControllerCannotFinishAMove(t *testing.T) {
+	s, etcd := withEtcd(t)
+	s.serve("DC1", inEtcd, "--domain corp.example").kill()
+	s.serve("DC2", inEtcd, "")
+	relay := etcdtest.NewRelay(t, etcd.Addresses[0])
+	relay.HangUpAt(closing)
+	const move = "ntauth move --dir DC1 --to bbolt" + masterKey + " --etcd "
+	s.expect(false, move+relay.Address, "NO_LOGON_SERVERS")
+	s.run(asAdmin + "DC2; ntauth user delete 'DC1$'")
+	s.expect(false, move+"$ETCD", "no longer a controller")
+	s.run("ntauth user list", "Administrator")
 }
 
 func TestAMoveOutOfEtcdThatIsCutShortLeavesOneDomain(t *testing.T) {
@@ -64,22 +105,20 @@ func TestAMoveOutOfEtcdThatIsCutShortLeavesOneDomain(t *testing.T) {
 	dc1.kill()
 	const move, serve = "ntauth move --dir DC1 --to bbolt" + masterKey + " --etcd ", "ntauth serve --listen 127.0.0.1:0" + inEtcd
 
-	closing := etcdtest.NewRelay(t, etcd.Addresses[0])
-	closing.SilenceAfter("is moving to")
-	s.expect(false, move+closing.Address, "NO_LOGON_SERVERS")
+	s.cutShort(etcd, "bbolt", closing)
 	s.expect(false, serve+" --dir DC1", "was cut short")
 
 	emptying := etcdtest.NewRelay(t, etcd.Addresses[0])
 	emptying.HangUpAt("/deleted0") // the end of a range that is being emptied
-	s.expect(false, move+emptying.Address, "old keys are left")
-	s.expect(false, serve+" --dir DC2 --name DC2", "is moving out of etcd")
-	s.expect(false, "ntauth move --dir DC1 --to etcd"+inEtcd, "is moving out of etcd")
+	s.expect(false, move+emptying.Address, "old keys may be left")
+	s.expect(false, serve+" --dir DC2 --name DC2", "DC1 has begun to move")
+	s.expect(false, "ntauth move --dir DC1 --to etcd"+inEtcd, "DC1 has begun to move")
 	dc1.flags = masterKey
 	dc1.restart()
 	s.run(asAdmin+"DC1; ntauth user list", "clerk")
 	dc1.kill()
 
-	s.expect(false, move+"$ETCD --etcd-prefix /typo", "cannot end with")
+	s.expect(false, move+"$ETCD --etcd-prefix /typo", "in bbolt already")
 	if s.run(move+"$ETCD", "now in bbolt"); keysIn(t, etcd, "") != 0 {
 		t.Error("etcd still has keys")
 	}
@@ -166,12 +205,17 @@ func TestALogonWhoseAnswerIsLostGoesOnAtTheNextController(t *testing.T) {
 
 func TestAWrongPasswordThatTwoControllersSeeCountsOnce(t *testing.T) {
 	workstation, relay := behindARelay(t)
-	relay.SilenceAfter(forInitialTicket)
+	silenced := relay.SilenceAfter(forInitialTicket)
 	for _, count := range []string{"1", "2"} {
 		if _, err := workstation.Logon(t.Context(), "clerk", "not it"); !errors.Is(err, security.StatusLogonFailure) {
 			t.Fatalf("got %v", err)
 		}
 		workstation.shell.run("ntauth user show clerk --json | tr -d ' '", `"failure_count":`+count)
+	}
+	select {
+	case <-silenced:
+	default:
+		t.Error("the first controller's answer was not lost")
 	}
 }
 

@@ -57,8 +57,8 @@ type LabServiceClient interface {
 	AddWorkstation(ctx context.Context, in *AddWorkstationRequest, opts ...grpc.CallOption) (*AddWorkstationResponse, error)
 	// Puts the lab back as its file made it. Every change, logon, event and added
 	// workstation is gone. Machines that were running keep their addresses.
-	// If it fails on the way, machines stay stopped until a reset succeeds, and
-	// StartMachine refuses with INVALID_DEVICE_STATE.
+	// If it fails on the way, every machine is stopped: reset it again. Until their
+	// files are back, StartMachine refuses with INVALID_DEVICE_STATE.
 	ResetLab(ctx context.Context, in *ResetLabRequest, opts ...grpc.CallOption) (*ResetLabResponse, error)
 }
 
@@ -178,8 +178,8 @@ type LabServiceServer interface {
 	AddWorkstation(context.Context, *AddWorkstationRequest) (*AddWorkstationResponse, error)
 	// Puts the lab back as its file made it. Every change, logon, event and added
 	// workstation is gone. Machines that were running keep their addresses.
-	// If it fails on the way, machines stay stopped until a reset succeeds, and
-	// StartMachine refuses with INVALID_DEVICE_STATE.
+	// If it fails on the way, every machine is stopped: reset it again. Until their
+	// files are back, StartMachine refuses with INVALID_DEVICE_STATE.
 	ResetLab(context.Context, *ResetLabRequest) (*ResetLabResponse, error)
 	mustEmbedUnimplementedLabServiceServer()
 }
