@@ -76,14 +76,15 @@ func (s *SAM) countFailure(tx store.Tx, account *Account, policy *Policy, attemp
 	if policy.LockoutThreshold == 0 || account.Kind != User || account.rid() == security.RIDAdministrator || account.rid() == security.RIDKrbtgt {
 		return nil
 	}
-	now, digest := s.config.Now().UTC(), sha256.Sum256(attempt.Sealed)
+	digest := sha256.Sum256(attempt.Sealed)
+	now, guess := s.config.Now().UTC(), hex.EncodeToString(digest[:])
 	if now.Sub(account.LastFailure) > policy.LockoutWindow {
 		account.Failures = 0
-	} else if len(attempt.Sealed) > 0 && account.LastGuess == hex.EncodeToString(digest[:]) {
+	} else if len(attempt.Sealed) > 0 && account.LastGuess == guess {
 		return nil
 	}
 	account.Failures++
-	account.LastFailure, account.LastGuess = now, hex.EncodeToString(digest[:])
+	account.LastFailure, account.LastGuess = now, guess
 	if account.Failures >= policy.LockoutThreshold {
 		account.LockedAt, account.LockedFor = now, policy.LockoutDuration
 		event := audit.Event{ID: audit.LockedOut, Target: s.Principal(account), Details: audit.Details{"workstation": attempt.Workstation}}

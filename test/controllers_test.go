@@ -266,7 +266,7 @@ func TestControllersOfALabAreResetResumedAndRemoved(t *testing.T) {
 	temporary := up(lab.Options{Etcd: etcd.Addresses})
 	same(t, "the machines", temporary.Machines(), "DC1", "DC2", "DC3", "WS1", "FS1")
 	ok(t, temporary.Close())
-	equal(t, "the keys left", must(etcd.Client.Get(t.Context(), "", clientv3.WithPrefix())).Count, 0)
+	equal(t, "the keys left", etcd.CountKeys(t, ""), 0)
 
 	kept := lab.Options{Dir: t.TempDir(), Etcd: etcd.Addresses}
 	w := up(kept)

@@ -122,6 +122,10 @@ func (tx *transaction) commitLarge(parts []part) error {
 // finish applies the parts of a decided change. Each goes in with its own removal,
 // so any number of controllers can help, and none applies a part twice.
 func (c *Cluster) finish(ctx context.Context, pending *mvccpb.KeyValue) error {
+	if err := c.finishing.Acquire(ctx, 1); err != nil {
+		return err
+	}
+	defer c.finishing.Release(1)
 	stage := c.stageKey(string(pending.Value))
 	isPending := clientv3.Compare(clientv3.ModRevision(c.pendingKey()), "=", pending.ModRevision)
 	for {

@@ -7,7 +7,6 @@ package etcdstore
 
 import (
 	"cmp"
-	"context"
 	"crypto/tls"
 	"math/rand/v2"
 	"strings"
@@ -16,6 +15,7 @@ import (
 
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.uber.org/zap"
+	"golang.org/x/sync/semaphore"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/backoff"
 
@@ -43,27 +43,17 @@ type Cluster struct {
 	full    atomic.Bool
 	prefix  string
 	// contended has this process's changes take turns once they have lost.
-	contended turns
+	contended *semaphore.Weighted
 	// finishing has one of them at a time work on a large change.
-	finishing turns
-}
-
-// turns is a lock whose waiters can give up.
-type turns chan struct{}
-
-// take does the work, unless ctx ends first.
-func (t turns) take(ctx context.Context, work func()) {
-	select {
-	case t <- struct{}{}:
-		defer func() { <-t }()
-		work()
-	case <-ctx.Done():
-	}
+	finishing *semaphore.Weighted
 }
 
 // Dial takes at least one endpoint, and does not wait for etcd.
 func Dial(config Config) (*Cluster, error) {
-	c := &Cluster{contended: make(turns, 1), finishing: make(turns, 1), prefix: strings.TrimSuffix(cmp.Or(config.Prefix, DefaultPrefix), "/") + "/"}
+	c := &Cluster{
+		prefix:    strings.TrimSuffix(cmp.Or(config.Prefix, DefaultPrefix), "/") + "/",
+		contended: semaphore.NewWeighted(1), finishing: semaphore.NewWeighted(1),
+	}
 	for _, endpoint := range config.Endpoints {
 		member, err := config.dial(endpoint)
 		if err != nil {

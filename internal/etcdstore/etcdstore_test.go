@@ -34,12 +34,6 @@ func dial(t *testing.T, etcd *etcdtest.Cluster) *Cluster {
 	return c
 }
 
-func countKeys(t *testing.T, etcd *etcdtest.Cluster, prefix string) int64 {
-	reply, err := etcd.Client.Get(t.Context(), prefix, clientv3.WithPrefix(), clientv3.WithCountOnly())
-	ok(t, err)
-	return reply.Count
-}
-
 func TestTheContract(t *testing.T) {
 	etcd := etcdtest.New(t, etcdtest.Options{Members: 3})
 	storetest.Run(t, func(t *testing.T) [2]store.Store { return [2]store.Store{dial(t, etcd).As(""), dial(t, etcd).As("")} })
@@ -64,7 +58,7 @@ func TestALargeChangeIsWholeOrAbsentWhereverItsControllerDies(t *testing.T) {
 			ok(t, dial(t, etcd).As("").View(ctx, func(r store.Reader) error {
 				return r.ScanAll(func(string, string, []byte) error { seen++; return nil })
 			}))
-			if outcomes[seen]++; seen == 1000 && countKeys(t, etcd, t.Name()+"/") != 1000 {
+			if outcomes[seen]++; seen == 1000 && etcd.CountKeys(t, t.Name()+"/") != 1000 {
 				t.Error("it leaves other keys behind")
 			}
 		})
@@ -107,7 +101,7 @@ func TestAPrefixServesOneTenantAndRefusesARecordThatIsTooLarge(t *testing.T) {
 		tenant string
 		left   int64
 	}{{"b", 1001}, {"a", 0}} {
-		if ok(t, c.Vacate(ctx, step.tenant)); countKeys(t, etcd, t.Name()) != step.left {
+		if ok(t, c.Vacate(ctx, step.tenant)); etcd.CountKeys(t, t.Name()) != step.left {
 			t.Errorf("after %s has vacated it, there should be %d keys", step.tenant, step.left)
 		}
 	}
@@ -117,10 +111,10 @@ func TestVacatingClearsAFirstChangeThatWasNeverDecided(t *testing.T) {
 	etcd := etcdtest.New(t, etcdtest.Options{Members: 1})
 	dying := dial(t, etcd)
 	dying.members[0].KV = &mortal{dying.members[0].KV, 3}
-	if dying.As("").Update(t.Context(), fill) == nil || countKeys(t, etcd, t.Name()) == 0 {
+	if dying.As("").Update(t.Context(), fill) == nil || etcd.CountKeys(t, t.Name()) == 0 {
 		t.Fatal("the change should have been staged in part")
 	}
-	if ok(t, dial(t, etcd).Vacate(t.Context(), "a")); countKeys(t, etcd, t.Name()) != 0 {
+	if ok(t, dial(t, etcd).Vacate(t.Context(), "a")); etcd.CountKeys(t, t.Name()) != 0 {
 		t.Error("its parts are left")
 	}
 }

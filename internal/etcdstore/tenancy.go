@@ -87,8 +87,12 @@ func (t tenancy) Update(ctx context.Context, change func(store.Tx) error) error 
 	}
 	waiting, cancel := context.WithTimeout(ctx, contentionLimit)
 	defer cancel()
-	for pause := time.Millisecond; waiting.Err() == nil; pause = min(2*pause, 50*time.Millisecond) {
-		if t.contended.take(waiting, func() { err = t.attempt(ctx, change) }); !errors.Is(err, errLost) {
+	attemptAndRelease := func() error {
+		defer t.contended.Release(1) // also if change panics
+		return t.attempt(ctx, change)
+	}
+	for pause := time.Millisecond; t.contended.Acquire(waiting, 1) == nil; pause = min(2*pause, 50*time.Millisecond) {
+		if err := attemptAndRelease(); !errors.Is(err, errLost) {
 			return err
 		}
 		time.Sleep(rand.N(pause))

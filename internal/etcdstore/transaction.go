@@ -1,7 +1,6 @@
 package etcdstore
 
 import (
-	"cmp"
 	"context"
 	"maps"
 	"slices"
@@ -37,8 +36,8 @@ func (c *Cluster) begin(ctx context.Context) (*transaction, error) {
 			return nil, err
 		}
 		if pending := found(reply, 1); len(pending) > 0 {
-			if c.finishing.take(ctx, func() { err = c.finish(ctx, pending[0]) }); err != nil || ctx.Err() != nil {
-				return nil, cmp.Or(err, ctx.Err())
+			if err := c.finish(ctx, pending[0]); err != nil {
+				return nil, err
 			}
 			continue
 		}

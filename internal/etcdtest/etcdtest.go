@@ -107,6 +107,16 @@ var portsTried atomic.Int32
 // Endpoints returns the addresses as one flag takes them.
 func (c *Cluster) Endpoints() string { return strings.Join(c.Addresses, ",") }
 
+// CountKeys returns how many keys start with prefix.
+func (c *Cluster) CountKeys(t testing.TB, prefix string) int64 {
+	t.Helper()
+	reply, err := c.Client.Get(t.Context(), prefix, clientv3.WithPrefix(), clientv3.WithCountOnly())
+	if err != nil {
+		t.Fatal(err)
+	}
+	return reply.Count
+}
+
 // Revive starts a member that is not running.
 func (c *Cluster) Revive(member int) error {
 	log, err := os.Create(filepath.Join(c.dir, fmt.Sprint(member, ".log")))

@@ -48,6 +48,8 @@ func copyShared(from store.Reader, to store.Tx) error {
 // serves from that, and a copy is opened only once the other is gone. So two never serve, wherever a move is cut short.
 const closedMark = " is being moved by "
 
+func (id Identity) closedName() string { return id.Tenant + closedMark + id.Name }
+
 func checkOpen(tenant string) error {
 	if _, mover, closed := strings.Cut(tenant, closedMark); closed {
 		name, _, _ := strings.Cut(mover, " ")
@@ -129,8 +131,8 @@ func (m *Machine) moveIn(ctx context.Context) error {
 // upload puts a closed copy of the domain in etcd, and then deletes the file's.
 // Each has a name of its own, so that one from an earlier try is never opened.
 func (m *Machine) upload(ctx context.Context) error {
-	etcd, arrival := m.config.Etcd, m.Tenant+closedMark+m.Name+" "+rand.Text()
-	if err := etcd.Vacate(ctx, m.Tenant+closedMark+m.Name); err != nil {
+	etcd, arrival := m.config.Etcd, m.closedName()+" "+rand.Text()
+	if err := etcd.Vacate(ctx, m.closedName()); err != nil {
 		return err
 	}
 	err := etcd.As("").Update(ctx, func(tx store.Tx) error {
@@ -158,7 +160,7 @@ func (m *Machine) upload(ctx context.Context) error {
 }
 
 func (m *Machine) moveOut(ctx context.Context) error {
-	etcd, closed := m.config.Etcd, m.Tenant+closedMark+m.Name
+	etcd, closed := m.config.Etcd, m.closedName()
 	err := etcd.As(m.Tenant).Update(ctx, func(tx store.Tx) error { return cmp.Or(m.checkInOffice(tx), etcdstore.SetTenant(tx, closed)) })
 	if err != nil && !errors.Is(err, etcdstore.ErrOtherTenant) {
 		return err
@@ -171,7 +173,8 @@ func (m *Machine) moveOut(ctx context.Context) error {
 
 // leave is for a controller whose file has the whole domain. It can then serve, whatever becomes of etcd.
 func (m *Machine) leave(ctx context.Context) error {
-	m.Tenant, m.Moving, m.Leftover = "", "", m.Tenant+closedMark+m.Name
+	m.Leftover = m.closedName()
+	m.Tenant, m.Moving = "", ""
 	if err := saveIdentity(ctx, m.stores, &m.Identity); err != nil {
 		return err
 	}

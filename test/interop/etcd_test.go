@@ -73,7 +73,7 @@ func TestADomainMovesIntoEtcdAndBack(t *testing.T) {
 	dc1.kill()
 	s.run("ntauth move --dir DC1 --to bbolt --etcd $ETCD; ntauth verify --dir DC1", "now in bbolt", "is whole")
 	s.expect(false, "ntauth user list", "NO_LOGON_SERVERS", "moved out")
-	if left := must(etcd.Client.Get(t.Context(), "", clientv3.WithPrefix())).Count; left != 0 {
+	if left := etcd.CountKeys(t, ""); left != 0 {
 		t.Errorf("etcd still has %d keys", left)
 	}
 	dc1.flags = ""

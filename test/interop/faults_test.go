@@ -42,10 +42,6 @@ func (d *daemon) awaitHealth(want grpc_health_v1.HealthCheckResponse_ServingStat
 	})
 }
 
-func keysIn(t *testing.T, etcd *etcdtest.Cluster, prefix string) int64 {
-	return must(etcd.Client.Get(t.Context(), prefix, clientv3.WithPrefix(), clientv3.WithCountOnly())).Count
-}
-
 // cutShort moves DC1 through a relay that falls silent after a request.
 func (s *shell) cutShort(etcd *etcdtest.Cluster, to, request string) {
 	s.Helper()
@@ -61,7 +57,7 @@ func TestAMoveIntoEtcdThatIsCutShortLeavesOneDomain(t *testing.T) {
 
 	s.cutShort(etcd, "etcd", closing)
 	s.expect(false, serve+" --dir DC2 --name DC2", "DC1 has begun to move")
-	if s.run(move+"bbolt; ntauth verify --dir DC1"+masterKey, "is whole"); keysIn(t, etcd, "") != 0 {
+	if s.run(move+"bbolt; ntauth verify --dir DC1"+masterKey, "is whole"); etcd.CountKeys(t, "") != 0 {
 		t.Error("a move that was given up has left keys")
 	}
 
@@ -119,7 +115,7 @@ func TestAMoveOutOfEtcdThatIsCutShortLeavesOneDomain(t *testing.T) {
 	dc1.kill()
 
 	s.expect(false, move+"$ETCD --etcd-prefix /typo", "in bbolt already")
-	if s.run(move+"$ETCD", "now in bbolt"); keysIn(t, etcd, "") != 0 {
+	if s.run(move+"$ETCD", "now in bbolt"); etcd.CountKeys(t, "") != 0 {
 		t.Error("etcd still has keys")
 	}
 	s.expect(false, move+"$ETCD", "in bbolt already")
