@@ -92,6 +92,11 @@ func (b *builder) blame(at value, err error) error {
 
 func (b *builder) makeAccounts(ctx context.Context, accounts *sam.SAM, m *machineSpec) error {
 	own := b.names.addMachine(m, accounts.Domain())
+	if m.isController {
+		if err := b.adaptGroups(ctx, accounts); err != nil {
+			return err
+		}
+	}
 	if b.policy != sam.DefaultPolicy() {
 		if err := accounts.SetPolicy(ctx, lsa.System(), b.policy); err != nil {
 			return err

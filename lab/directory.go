@@ -12,6 +12,8 @@ import (
 	"example.com/ntauth/srm"
 )
 
+const builtinDomain = "BUILTIN"
+
 // A directory knows every account of a lab, so that names can be checked before
 // anything starts, and compared while a machine is stopped.
 type directory struct {
@@ -31,6 +33,8 @@ type account struct {
 	kind sam.Kind
 	// password is the one in the lab file, if there is one.
 	password string
+	// fixedScope is set for a built-in group whose scope the file cannot choose.
+	fixedScope sam.Scope
 }
 
 func newDirectory() *directory {
@@ -48,13 +52,22 @@ func (d *directory) addMachine(m *machineSpec, domain sam.Domain) *authority {
 		d.domain = a
 	}
 	for _, builtin := range domain.BuiltinAccounts() {
-		d.add(a, builtin)
+		d.add(a, builtin).fixedScope = builtin.Scope
+	}
+	for _, group := range domain.AdaptableGroups() {
+		if m.isController && group.Scope != sam.Local {
+			a.accounts[fold.Key(group.Name)].fixedScope = ""
+		}
 	}
 	return a
 }
 
 func (d *directory) add(to *authority, a *sam.Account) *account {
-	added := &account{kind: a.Kind, Principal: security.Principal{SID: a.SID, Name: cmp.Or(security.WellKnownName(a.SID), to.Name+`\`+a.Name)}}
+	domain := to.Name
+	if !to.Holds(a.SID) {
+		domain = builtinDomain
+	}
+	added := &account{kind: a.Kind, Principal: security.Principal{SID: a.SID, Name: domain + `\` + a.Name}}
 	to.accounts[fold.Key(a.Name)], d.names[a.SID] = added, added.Name
 	return added
 }
@@ -72,13 +85,19 @@ func (d *directory) find(machine, ref string) *account {
 		scope = []*authority{local, d.domain}
 	case domain == ".":
 		scope = []*authority{local}
+	case fold.Equal(domain, builtinDomain):
+		if found := local.accounts[fold.Key(name)]; found != nil && !local.Holds(found.SID) {
+			return found
+		}
 	case d.domain.IsNamed(domain):
 		scope = []*authority{d.domain}
 	case d.byMachine[strings.ToUpper(domain)] != nil:
 		scope = []*authority{d.byMachine[strings.ToUpper(domain)]}
 	}
 	for _, a := range scope {
-		if found := a.accounts[fold.Key(name)]; found != nil {
+		// A controller's BUILTIN groups are not the domain's, so no other machine finds them there.
+		found := a.accounts[fold.Key(name)]
+		if found != nil && (a == local || domain != "" || a.Holds(found.SID)) {
 			return found
 		}
 	}
@@ -142,8 +161,13 @@ func (f *File) checkNames() *directory {
 		if !m.isController {
 			domain, _ = sam.NewLocalDomain(m.name) // the name has been checked
 		}
-		d.declare(d.addMachine(m, domain), m)
+		own := d.addMachine(m, domain)
+		if m == f.machines[0] {
+			f.displaceGroups(own)
+		}
+		d.declare(own, m)
 	}
+	f.chooseScopes(d)
 	faulty := false
 	for i, m := range f.machines {
 		if !m.isController && m.at.node == f.machines[i-1].at.node && faulty {

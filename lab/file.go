@@ -54,6 +54,8 @@ type File struct {
 	controllersAt value
 	etcd          []string
 	userCount     int
+	// displaced names the well-known groups that give their names up to accounts of the file's.
+	displaced []string
 	// families holds the names that each counted name stands for.
 	families map[familyKey][]string
 	steps    []*step

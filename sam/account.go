@@ -31,6 +31,9 @@ const (
 	Local       Scope = "local" // counts on this machine alone
 )
 
+// domainScopes are those that a group of a domain can have. The first is the default.
+var domainScopes = []Scope{Global, Universal, DomainLocal}
+
 // An Account is a user, group or machine. It holds no secret.
 type Account struct {
 	SID          security.SID `json:"sid"`

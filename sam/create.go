@@ -75,7 +75,7 @@ func (s *SAM) CreateGroup(ctx context.Context, by *security.Token, name string, 
 	}
 	allowed := []Scope{Local}
 	if s.isController() {
-		allowed = []Scope{Global, Universal, DomainLocal}
+		allowed = domainScopes
 	}
 	if draft.Scope = scope; scope == "" {
 		draft.Scope = allowed[0]
@@ -113,12 +113,17 @@ func (s *SAM) draft(kind Kind, name string, settings Settings) (Account, error) 
 	return draft, s.checkSettings(&draft)
 }
 
+// basicGroups are the well-known groups whose names are refused as taken, with GROUP_EXISTS, and not as reserved.
+var basicGroups = []security.SID{
+	security.Administrators, security.Users, security.Guests, security.BackupOperators, security.RemoteDesktopUsers,
+}
+
 func (s *SAM) checkName(kind Kind, name string) error {
 	if kind == Machine && s.domain.IsNamed(name) {
 		return security.StatusInvalidAccountName.Errorf("a machine cannot have its domain's name, %s", s.domain.Name)
 	}
 	// Lookups try the well-known names first, so grants to such an account would go to the wrong SID.
-	if sid, ok := security.WellKnownSID(name); ok && kind != Machine && !s.domain.hasBuiltin(sid) {
+	if sid, ok := security.WellKnownSID(name); ok && kind != Machine && !slices.Contains(basicGroups, sid) {
 		return security.StatusInvalidAccountName.Errorf("%.80q cannot name a %s: it stands for %s", name, kind, security.WellKnownName(sid))
 	}
 	return kind.CheckName(name)

@@ -17,6 +17,9 @@ var nestable = map[Scope][]Scope{
 	Local:       {Global, Universal, DomainLocal},
 }
 
+// CanHold reports whether a group of this scope may have a group of another among its members.
+func (s Scope) CanHold(member Scope) bool { return slices.Contains(nestable[s], member) }
+
 // AddMember puts member into a group.
 func (s *SAM) AddMember(ctx context.Context, by *security.Token, group string, member security.Principal) error {
 	return s.changeMember(ctx, group, member, func(tx store.Tx, group *Account, isMember bool) error {
@@ -41,7 +44,7 @@ func (s *SAM) addMember(tx store.Tx, by *security.Token, group *Account, member 
 			group.Scope, s.Principal(group), s.domain.Name, member)
 	case account == nil && group.Scope == DomainLocal && security.WellKnownName(member.SID) != "":
 		return security.StatusInvalidMember.Errorf("no ticket holds %s, so it would count for nothing in %s", member, s.Principal(group))
-	case account != nil && account.Kind == Group && !slices.Contains(nestable[group.Scope], account.Scope):
+	case account != nil && account.Kind == Group && !group.Scope.CanHold(account.Scope):
 		return security.StatusInvalidMember.Errorf("the %s group %s cannot hold the %s group %s",
 			group.Scope, s.Principal(group), account.Scope, s.Principal(account))
 	}

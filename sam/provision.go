@@ -5,7 +5,6 @@ import (
 	"crypto/rand"
 	"encoding/binary"
 	"regexp"
-	"slices"
 	"strings"
 
 	"example.com/ntauth/internal/keys"
@@ -43,10 +42,6 @@ func randomSID() security.SID {
 	return sid
 }
 
-func (d Domain) hasBuiltin(sid security.SID) bool {
-	return slices.ContainsFunc(d.BuiltinAccounts(), func(a *Account) bool { return a.SID == sid })
-}
-
 // Provision fills an empty store with a domain's built-in accounts.
 // Administrator starts out disabled and without a password.
 func Provision(ctx context.Context, config Config, domain Domain) error {
@@ -79,29 +74,14 @@ func (d Domain) BuiltinAccounts() []*Account {
 			Settings: Settings{Disabled: true, PasswordNeverExpires: true},
 		})
 	}
-	group := func(rid uint32, name string) {
-		all = append(all, &Account{SID: d.SID.Child(rid), Name: name, Kind: Group, Scope: Global})
-	}
-	for _, sid := range []security.SID{
-		security.Administrators, security.Users, security.Guests, security.BackupOperators, security.RemoteDesktopUsers,
-	} {
-		_, name := SplitName(security.WellKnownName(sid))
-		all = append(all, &Account{SID: sid, Name: name, Kind: Group, Scope: Local})
-	}
 	user(security.RIDAdministrator, "Administrator", security.RIDDomainUsers)
 	if d.DNSName == "" {
-		group(security.RIDDomainUsers, "None")
 		user(security.RIDGuest, "Guest", security.RIDDomainUsers)
-		return all
+	} else {
+		user(security.RIDGuest, "Guest", security.RIDDomainGuests)
+		user(security.RIDKrbtgt, "krbtgt", security.RIDDomainUsers)
 	}
-	group(security.RIDDomainAdmins, "Domain Admins")
-	group(security.RIDDomainUsers, "Domain Users")
-	group(security.RIDDomainGuests, "Domain Guests")
-	group(security.RIDDomainComputers, "Domain Computers")
-	group(security.RIDDomainControllers, "Domain Controllers")
-	user(security.RIDGuest, "Guest", security.RIDDomainGuests)
-	user(security.RIDKrbtgt, "krbtgt", security.RIDDomainUsers)
-	return all
+	return append(d.wellKnownGroups(), all...)
 }
 
 func (s *SAM) provisionAccount(tx store.Tx, account *Account) error {
@@ -122,7 +102,13 @@ func (s *SAM) provisionMembers(tx store.Tx) error {
 		{security.Users, security.Interactive},
 	}
 	if s.isController() {
-		pairs = append(pairs, [2]security.SID{own(security.RIDDomainAdmins), own(security.RIDAdministrator)})
+		pairs = append(pairs, [][2]security.SID{
+			{security.Administrators, own(security.RIDEnterpriseAdmins)},
+			{own(security.RIDDomainAdmins), own(security.RIDAdministrator)},
+			{own(security.RIDEnterpriseAdmins), own(security.RIDAdministrator)},
+			{own(security.RIDSchemaAdmins), own(security.RIDAdministrator)},
+			{own(security.RIDGroupPolicyCreatorOwners), own(security.RIDAdministrator)},
+		}...)
 	}
 	for _, pair := range pairs {
 		if err := link(tx, pair[0], pair[1]); err != nil {

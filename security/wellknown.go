@@ -42,6 +42,17 @@ const (
 	RIDDomainGuests      = 514
 	RIDDomainComputers   = 515
 	RIDDomainControllers = 516
+
+	RIDEnterpriseReadOnlyControllers = 498
+	RIDCertPublishers                = 517
+	RIDSchemaAdmins                  = 518
+	RIDEnterpriseAdmins              = 519
+	RIDGroupPolicyCreatorOwners      = 520
+	RIDCloneableControllers          = 522
+	RIDProtectedUsers                = 525
+	RIDKeyAdmins                     = 526
+	RIDEnterpriseKeyAdmins           = 527
+	RIDRASServers                    = 553
 )
 
 var wellKnownNames = map[SID]string{

@@ -1,0 +1,106 @@
+package lab
+
+import (
+	"context"
+	"slices"
+
+	"example.com/ntauth/internal/fold"
+	"example.com/ntauth/sam"
+	"example.com/ntauth/security"
+)
+
+// A lab file may have its own idea of one of sam's adaptable groups. A group that it defines under such
+// a name is the well-known group, with the file's scope. Any other use of the name displaces that group.
+
+// groupNamed returns the group that a machine's spec defines under exactly this name, or nil.
+func (m *machineSpec) groupNamed(name string) *groupSpec {
+	i := slices.IndexFunc(m.groups, func(group groupSpec) bool { return fold.Equal(group.name, name) })
+	if i < 0 {
+		return nil
+	}
+	return &m.groups[i]
+}
+
+// displaceGroups notes the well-known groups whose names the file gives to other accounts: to a user, or to
+// a group of the domain where the well-known one is BUILTIN, and would count on the controllers alone.
+func (f *File) displaceGroups(domain *authority) {
+	dc := f.machines[0]
+	for _, group := range domain.AdaptableGroups() {
+		isUser := slices.ContainsFunc(dc.users, func(user userSpec) bool { return fold.Equal(user.Name, group.Name) })
+		if isUser || (group.Scope == sam.Local && dc.groupNamed(group.Name) != nil) {
+			f.displaced = append(f.displaced, group.Name)
+			delete(domain.accounts, fold.Key(group.Name))
+		}
+	}
+}
+
+// chooseScopes settles the scope of each well-known group that the file defines without one. That is
+// Windows' scope, unless the file nests the group where only a global one, the usual default, can be.
+func (f *File) chooseScopes(d *directory) {
+	dc := f.machines[0]
+	open := map[security.SID]*groupSpec{}
+	for _, group := range f.domain.AdaptableGroups() {
+		spec := dc.groupNamed(group.Name)
+		if spec != nil && spec.scope == "" && group.Scope != sam.Local {
+			spec.scope = group.Scope
+			open[group.SID] = spec
+		}
+	}
+	// A group that becomes global can hold only global groups, so the search starts again.
+	for len(open) > 0 {
+		misfit, found := findMisfit(d, dc, open)
+		if !found {
+			return
+		}
+		open[misfit].scope = sam.Global
+		delete(open, misfit)
+	}
+}
+
+// findMisfit returns one of the open groups that is in a group which cannot hold its scope.
+func findMisfit(d *directory, dc *machineSpec, open map[security.SID]*groupSpec) (security.SID, bool) {
+	for _, holder := range dc.groups {
+		scope := d.scopeOf(holder)
+		for _, ref := range holder.members {
+			member := d.find(dc.name, ref.node.Value)
+			if member != nil && open[member.SID] != nil && !scope.CanHold(open[member.SID].scope) {
+				return member.SID, true
+			}
+		}
+	}
+	return security.SID{}, false
+}
+
+// scopeOf returns the scope that a group of the domain will have.
+func (d *directory) scopeOf(group groupSpec) sam.Scope {
+	known := d.domain.accounts[fold.Key(group.name)]
+	switch {
+	case known != nil && known.fixedScope != "":
+		return known.fixedScope
+	case group.scope != "":
+		return group.scope
+	default:
+		return sam.Global
+	}
+}
+
+// adaptGroups gives a new domain's well-known groups the names and scopes that the file needs.
+func (b *builder) adaptGroups(ctx context.Context, accounts *sam.SAM) error {
+	for _, group := range accounts.Domain().AdaptableGroups() {
+		spec := b.machines[0].groupNamed(group.Name)
+		switch {
+		case slices.Contains(b.displaced, group.Name):
+			renamed, err := accounts.ReleaseName(ctx, group.SID)
+			if err != nil {
+				return err
+			}
+			delete(b.names.domain.accounts, fold.Key(group.Name))
+			b.names.add(b.names.domain, renamed)
+		case spec != nil && group.Scope != sam.Local && spec.scope != group.Scope:
+			if _, err := accounts.SetScope(ctx, group.SID, spec.scope); err != nil {
+				return b.blame(spec.at, err)
+			}
+		}
+	}
+	return nil
+}
