@@ -8,9 +8,9 @@ import (
 	"example.com/ntauth/security"
 )
 
-// watchStride is how many events one transaction of Watch reads. None stays open
-// while events are sent, so a stuck subscriber holds up nobody.
-const watchStride = 256
+// eventsPerRead is how many events one transaction reads. None stays open for a whole search
+// or while events are sent, so a rare filter or a stuck subscriber holds up nobody.
+const eventsPerRead = 256
 
 func scan(r store.Reader, after string, visit func(key string, event *Event) bool) error {
 	return events.Scan(r, "", after, func(key string, event *Event) (more bool, err error) {
@@ -21,13 +21,28 @@ func scan(r store.Reader, after string, visit func(key string, event *Event) boo
 	})
 }
 
-// List returns matching events, oldest first.
+// List returns matching events, oldest first. It reads no further than the log went when it began.
 func (l *Log) List(ctx context.Context, filter Filter, page store.Page) (list store.Listing[*Event], err error) {
-	err = l.store.View(ctx, func(r store.Reader) error {
-		return scan(r, page.After, func(key string, event *Event) bool {
-			return !filter.matches(event) || list.Add(page, key, event)
+	status, err := l.Status(ctx)
+	if err != nil {
+		return list, err
+	}
+	after, last := page.After, keyOf(status.Last)
+	for more := true; more && err == nil; {
+		more = false
+		err = l.store.View(ctx, func(r store.Reader) error {
+			read := 0
+			return scan(r, after, func(key string, event *Event) bool {
+				if key > last || (filter.matches(event) && !list.Add(page, key, event)) {
+					return false
+				}
+				after = key
+				read++
+				more = read == eventsPerRead
+				return !more
+			})
 		})
-	})
+	}
 	return list, err
 }
 
@@ -85,7 +100,7 @@ func (l *Log) readStride(ctx context.Context, after uint64) (status *Status, str
 		}
 		return scan(r, keyOf(after), func(_ string, event *Event) bool {
 			stride = append(stride, event)
-			return len(stride) < watchStride
+			return len(stride) < eventsPerRead
 		})
 	})
 	return status, stride, err
