@@ -83,12 +83,21 @@ func Write(ctx context.Context, w io.Writer, database *os.File, master keys.Key,
 
 var errForeign = errors.New("this is not a backup of ntauth, or it is damaged")
 
+// isFileError picks out a failure to read or write, which says nothing about what the backup holds.
+func isFileError(err error) bool {
+	_, is := errors.AsType[*os.PathError](err)
+	return is
+}
+
 // Read copies a backup's database, and returns its master key. After an error the copy must not be used.
 func Read(ctx context.Context, r io.Reader, database io.Writer, passphrase string) (keys.Key, error) {
 	const maxManifest, maxPasses, maxMemoryKiB = 64 << 10, 64, 1 << 20
 	var m manifest
 	archive := tar.NewReader(r)
 	header, err := archive.Next()
+	if isFileError(err) {
+		return nil, err
+	}
 	if err != nil || header.Name != manifestName || json.NewDecoder(io.LimitReader(archive, maxManifest)).Decode(&m) != nil {
 		return nil, errForeign
 	}
@@ -110,7 +119,7 @@ func Read(ctx context.Context, r io.Reader, database io.Writer, passphrase strin
 	if _, err = archive.Next(); err == nil {
 		_, err = io.Copy(io.MultiWriter(database, digest), archive)
 	}
-	if _, writing := errors.AsType[*os.PathError](err); writing {
+	if isFileError(err) {
 		return nil, err
 	}
 	if err != nil || !bytes.Equal(digest.Sum(nil), m.SHA256) {

@@ -4,8 +4,10 @@ import (
 	"bytes"
 	"context"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"hash/crc32"
+	"os"
 
 	bolt "go.etcd.io/bbolt"
 )
@@ -19,9 +21,17 @@ type File struct {
 // Close waits for open transactions and releases the file.
 func (f *File) Close() error { return f.db.Close() }
 
-// CopyTo writes the file as it is now to path.
+// CopyTo writes the file as it is now to a new one at path.
 func (f *File) CopyTo(path string) error {
-	return asDiskFull(f.db.View(func(tx *bolt.Tx) error { return tx.CopyFile(path, 0o600) }))
+	copied, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	if err != nil {
+		return asDiskFull(err)
+	}
+	err = f.db.View(func(tx *bolt.Tx) error {
+		_, err := tx.WriteTo(copied)
+		return err
+	})
+	return asDiskFull(errors.Join(err, copied.Close()))
 }
 
 // View implements Store.

@@ -121,6 +121,7 @@ func (f *File) lead() {
 	var committed []func()
 	began := time.Now()
 	err := f.db.Update(func(tx *bolt.Tx) error {
+		f.db.AllocSize = growthStep(tx.Size())
 		outcome := errUnchanged
 		for i, w := range group {
 			member := &boltTx{Tx: tx, ctx: w.ctx}

@@ -68,7 +68,7 @@ func (l *layout) newestMeta() (newest []byte, err error) {
 	for id := range uint64(2) {
 		meta, sum := make([]byte, metaSize), fnv.New64a()
 		if _, err := l.file.ReadAt(meta, int64(id*l.pageSize+headerSize)); err != nil {
-			return nil, damaged("page %d: %v", id, err)
+			return nil, blame(fmt.Errorf("page %d: %w", id, err))
 		}
 		if _, _ = sum.Write(meta[:56]); sum.Sum64() != order.Uint64(meta[56:]) {
 			return nil, damaged("meta page %d fails its checksum, so the last change may be lost", id)
@@ -96,7 +96,7 @@ func (l *layout) read(id uint64) (page []byte, err error) {
 		}
 		page = append(page, make([]byte, l.pageSize)...)
 		if _, err := l.file.ReadAt(page[(next-id)*l.pageSize:], int64(next*l.pageSize)); err != nil {
-			return nil, damaged("page %d: %v", next, err)
+			return nil, blame(fmt.Errorf("page %d: %w", next, err))
 		}
 		if last = id + uint64(order.Uint32(page[12:])); order.Uint64(page) != id {
 			return nil, damaged("page %d bears another number", id)

@@ -4,8 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
+	"io"
 	"os"
+	"syscall"
 	"time"
 
 	bolt "go.etcd.io/bbolt"
@@ -52,26 +53,52 @@ func Create(path string, fill func(Store) error) error {
 
 // Open opens a file that Create made. One that is locked, newer or damaged is
 // refused at once, and is not written to.
-func Open(path string) (*File, error) {
+func Open(path string) (*File, error) { return open(path, false) }
+
+// OpenReadOnly is Open for a file that is only to be read, and so may be on a read-only mount.
+func OpenReadOnly(path string) (*File, error) { return open(path, true) }
+
+func open(path string, readOnly bool) (*File, error) {
 	if err := inspect(path); err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
-	db, err := openBolt(path, false)
+	options := bolt.Options{ReadOnly: readOnly}
+	if !readOnly {
+		options.InitialMmapSize = mappingFor(path)
+	}
+	db, err := openBolt(path, options)
+	if errors.Is(err, syscall.ENOMEM) { // there is no address space to spare
+		db, err = openBolt(path, bolt.Options{ReadOnly: readOnly})
+	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return &File{db: db}, nil
 }
 
-func openBolt(path string, readOnly bool) (*bolt.DB, error) {
-	db, err := bolt.Open(path, 0o600, &bolt.Options{Timeout: lockWait, ReadOnly: readOnly})
-	switch {
-	case errors.Is(err, bolterrors.ErrTimeout):
+func openBolt(path string, options bolt.Options) (*bolt.DB, error) {
+	options.Timeout = lockWait
+	db, err := bolt.Open(path, 0o600, &options)
+	if errors.Is(err, bolterrors.ErrTimeout) {
 		return nil, ErrLocked
-	case err != nil && !errors.Is(err, fs.ErrPermission):
-		return nil, fmt.Errorf("%w: %w", ErrDamaged, err)
 	}
-	return db, err
+	if err != nil {
+		return nil, blame(err)
+	}
+	return db, nil
+}
+
+// blame calls a failure damage only if the system has not reported it. A read-only mount, a
+// permission or a limit says nothing about the file, and restoring a backup would not help.
+func blame(err error) error {
+	errno, isSystems := errors.AsType[syscall.Errno](err)
+	switch {
+	case !isSystems:
+		return fmt.Errorf("%w: %w", ErrDamaged, err)
+	case errno == syscall.EROFS:
+		return fmt.Errorf("%w: a machine has to write to its folder, so mount that for writing", errno)
+	}
+	return errno
 }
 
 // inspect reads the whole file without writing to it.
@@ -81,10 +108,14 @@ func inspect(path string) (err error) {
 		return errors.Unwrap(err)
 	}
 	defer func() { _ = file.Close() }()
-	if _, err := file.Read(make([]byte, 1)); err != nil {
-		return damaged("it is empty, or is not a file") // which bbolt would fill
+	_, err = file.Read(make([]byte, 1))
+	if errors.Is(err, io.EOF) {
+		return damaged("it is empty") // and bbolt would fill it
 	}
-	db, err := openBolt(path, true)
+	if err != nil {
+		return blame(err)
+	}
+	db, err := openBolt(path, bolt.Options{ReadOnly: true})
 	if err != nil {
 		return err
 	}
