@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"runtime"
 	"strings"
 
 	"example.com/ntauth/internal/private"
@@ -51,45 +50,33 @@ func (v Vault[T]) Put(tx store.Tx, master Key, key string, value T) error {
 func (v Vault[T]) Delete(tx store.Tx, key string) error { return tx.Delete(string(v), key) }
 
 // EnsureMaster is ReadMaster, but makes the file if there is none.
-func EnsureMaster(path string) (Key, error) {
-	if key, err := ReadMaster(path); !errors.Is(err, fs.ErrNotExist) {
-		return key, err
+func EnsureMaster(path string) (Key, error) { return readOrWriteMaster(path, Random()) }
+
+// readOrWriteMaster reads first, since a key that is there may be on a read-only mount.
+func readOrWriteMaster(path string, key Key) (Key, error) {
+	if stored, err := ReadMaster(path); !errors.Is(err, fs.ErrNotExist) {
+		return stored, err
 	}
-	if err := writeMaster(path, Random()); err != nil {
-		return nil, err
+	err := private.CreateWith(path, []byte(hex.EncodeToString(key)+"\n"))
+	if err != nil && !errors.Is(err, fs.ErrExist) {
+		return nil, fmt.Errorf("master key: %w", err)
 	}
 	return ReadMaster(path)
 }
 
-// writeMaster leaves a file that is there.
-func writeMaster(path string, key Key) error {
-	err := private.CreateWith(path, []byte(hex.EncodeToString(key)+"\n"))
-	if err != nil && !errors.Is(err, fs.ErrExist) {
-		return fmt.Errorf("master key: %w", err)
-	}
-	return nil
-}
-
 // KeepMaster stores key at path, unless it is there already. It replaces no other key.
 func KeepMaster(path string, key Key) error {
-	if err := writeMaster(path, key); err != nil {
-		return err
-	}
-	stored, err := ReadMaster(path)
+	stored, err := readOrWriteMaster(path, key)
 	if err == nil && !bytes.Equal(stored, key) {
 		return fmt.Errorf("%s holds another master key", path)
 	}
 	return err
 }
 
-// ReadMaster reads a master key: 64 hex digits in a file that is private to its owner.
+// ReadMaster reads a master key: 64 hex digits in a file that is not open to everybody.
 func ReadMaster(path string) (Key, error) {
-	info, err := os.Stat(path)
-	if err != nil {
+	if err := private.CheckSecret(path); err != nil {
 		return nil, fmt.Errorf("master key: %w", err)
-	}
-	if runtime.GOOS != "windows" && info.Mode().Perm()&0o077 != 0 {
-		return nil, fmt.Errorf("master key %s is open to other users: run chmod 600 on it", path)
 	}
 	text, err := os.ReadFile(path)
 	if err != nil {
