@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 
 	"example.com/ntauth/internal/endpoints"
+	"example.com/ntauth/internal/machine"
 	"example.com/ntauth/internal/private"
 	"example.com/ntauth/internal/store"
 )
@@ -64,13 +65,16 @@ func (f *folder) lock() (err error) {
 	database := f.database()
 	if _, err := os.Lstat(database); errors.Is(err, fs.ErrNotExist) {
 		if _, err := os.Lstat(f.machines()); err == nil {
-			return fmt.Errorf("%s is there, but %s is not: name another folder", f.machines(), database)
+			return fmt.Errorf("%s is there, but %s is not: put that back, or name another folder", f.machines(), database)
 		}
 		if err := store.Create(database, func(store.Store) error { return nil }); err != nil && !errors.Is(err, fs.ErrExist) {
 			return err
 		}
 	}
 	if f.file, err = store.Open(database); err != nil {
+		return err
+	}
+	if err := private.Restrict(database); err != nil {
 		return err
 	}
 	// One from a run that was killed would say that this one is ready.
@@ -86,7 +90,11 @@ func (f *folder) load(ctx context.Context, b *builder) (m *manifest, built bool,
 	if m != nil || err != nil {
 		return m, false, err
 	}
-	// Without a manifest, any machines are from a build that never finished, and have served nobody.
+	// Without a manifest, any machines are from a build that never finished, unless one has been started.
+	if (machine.Config{Dir: filepath.Join(f.machines(), controllerName)}).WasOpened() {
+		return nil, false, fmt.Errorf("%s is not the file of the lab in %s: put that back, or name another folder",
+			f.database(), f.machines())
+	}
 	if err := os.RemoveAll(f.machines()); err != nil {
 		return nil, false, err
 	}

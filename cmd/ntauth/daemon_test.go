@@ -32,11 +32,13 @@ func must[T any](value T, err error) T {
 type shell struct {
 	*testing.T
 	dir, home string
+	// prepare, if set, changes how each process is started.
+	prepare func(*exec.Cmd)
 }
 
 func newShell(t *testing.T) shell {
 	t.Parallel()
-	return shell{t, t.TempDir(), t.TempDir()}
+	return shell{T: t, dir: t.TempDir(), home: t.TempDir()}
 }
 
 func (s shell) command(input, args string) *exec.Cmd {
@@ -45,6 +47,9 @@ func (s shell) command(input, args string) *exec.Cmd {
 	command := exec.CommandContext(ctx, "ntauth", strings.Fields(args)...)
 	command.Dir, command.Stdin = s.dir, strings.NewReader(input)
 	command.Env = append(os.Environ(), "TMPDIR="+s.dir, "NTAUTH_HOME="+s.home)
+	if s.prepare != nil {
+		s.prepare(command)
+	}
 	return command
 }
 

@@ -16,6 +16,7 @@ import (
 	"example.com/ntauth/client"
 	"example.com/ntauth/internal/machine"
 	"example.com/ntauth/internal/private"
+	"example.com/ntauth/internal/store"
 	"example.com/ntauth/internal/text"
 	"example.com/ntauth/internal/wire"
 	pb "example.com/ntauth/proto/ntauth/v1"
@@ -120,6 +121,7 @@ objects, roles and the security log agree. It changes nothing. Exits 1 if it fin
 		defer disconnect()
 		dirs := []string{config.Dir}
 		if machines, _ := os.ReadDir(filepath.Join(config.Dir, "machines")); !config.Exists() && len(machines) > 0 {
+			faults = verifyLabFile(config.Dir)
 			dirs = wire.Map(machines, func(m fs.DirEntry) string { return filepath.Join(config.Dir, "machines", m.Name()) })
 		}
 		for _, config.Dir = range dirs {
@@ -128,6 +130,15 @@ objects, roles and the security log agree. It changes nothing. Exits 1 if it fin
 		return faults
 	}
 	return command
+}
+
+// verifyLabFile checks the file without which a lab's machines cannot be started.
+func verifyLabFile(dir string) error {
+	file, err := store.OpenReadOnly(filepath.Join(dir, "lab.db"))
+	if err != nil {
+		return err
+	}
+	return file.Close()
 }
 
 func verifyMachine(command *cobra.Command, config machine.Config) error {

@@ -137,6 +137,9 @@ func (f *serveFlags) configure(command *cobra.Command) (secure *tls.Config, err 
 
 func (f *serveFlags) create(ctx context.Context, command *cobra.Command) error {
 	if f.id.Name == "" {
+		if err := f.config.CheckUnused(""); err != nil && f.config.Etcd == nil {
+			return err
+		}
 		return unusable("%s holds no machine yet: give --name to make one, and --domain for a controller", f.config.Dir)
 	}
 	if err := f.id.Check(); err != nil {
@@ -157,6 +160,9 @@ func (f *serveFlags) create(ctx context.Context, command *cobra.Command) error {
 	if f.kerberos != "" && f.id.Domain == "" {
 		return errKerberosOnWorkstation
 	}
+	if err := f.config.CheckUnused(f.id.Name); err != nil { // before anybody types a password
+		return err
+	}
 	admin := sam.NewUser{Name: "Administrator", Settings: sam.Settings{PasswordNeverExpires: true}}
 	var err error
 	if admin.Password, err = (&passwords{command: command}).get("Password for the new Administrator", "admin-password-file", f.passwordFile, true); err != nil {
@@ -165,7 +171,12 @@ func (f *serveFlags) create(ctx context.Context, command *cobra.Command) error {
 	if err := sam.DefaultPolicy().CheckPassword(admin.Password, admin.Name, ""); err != nil {
 		return unusable("%s", security.MessageOf(err))
 	}
-	return machine.Create(ctx, f.config, f.id, func(s *rpc.Services) error { return machine.SetUser(ctx, s.SAM, admin) })
+	err = machine.Create(ctx, f.config, f.id, func(s *rpc.Services) error { return machine.SetUser(ctx, s.SAM, admin) })
+	if err != nil {
+		return err
+	}
+	f.config.Logger.Info("made a new machine", "name", f.id.Name, "domain", f.id.Domain, "dir", f.config.Dir)
+	return nil
 }
 
 func (f *serveFlags) run(ctx context.Context, command *cobra.Command, listener net.Listener, secure *tls.Config) (err error) {

@@ -26,6 +26,7 @@ func (m *Machine) backUp(ctx context.Context, w io.Writer, passphrase string) er
 	}
 	defer m.backingUp.Unlock()
 	path := m.backupDraft()
+	_ = os.Remove(path) // which a crash may have left
 	defer func() { _ = os.Remove(path) }()
 	if err := m.file.CopyTo(path); err != nil {
 		return err
@@ -48,7 +49,7 @@ func Restore(ctx context.Context, config Config, from io.Reader, passphrase stri
 	if config.Exists() {
 		return nil, fmt.Errorf("%s already holds a machine: restore into another folder", config.Dir)
 	}
-	if err := private.MakeDir(config.Dir); err != nil {
+	if err := private.MakeDataDir(config.Dir); err != nil {
 		return nil, err
 	}
 	return id, private.Create(config.Database(), func(draft string) error {
@@ -84,7 +85,11 @@ func revive(ctx context.Context, config Config, path string, master keys.Key) (_
 		return nil, err
 	}
 	defer s.LSA.Close()
-	if err := verify(ctx, s, in).Err(); err != nil {
+	findings, err := verify(ctx, s, in)
+	if err != nil {
+		return nil, err
+	}
+	if err := findings.Err(); err != nil {
 		return nil, err
 	}
 	if s.KDC != nil {

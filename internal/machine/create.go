@@ -57,7 +57,7 @@ func (c Config) Database() string { return filepath.Join(c.Dir, "machine.db") }
 
 // MasterKeyFile returns the path of its master key.
 func (c Config) MasterKeyFile() string {
-	return cmp.Or(c.MasterKey, filepath.Join(c.Dir, "master.key"))
+	return cmp.Or(c.MasterKey, c.defaultKeyFile())
 }
 
 // Exists reports whether Create has made a machine in the folder.
@@ -112,19 +112,26 @@ func Create(ctx context.Context, config Config, id Identity, fill func(*rpc.Serv
 	if err != nil {
 		return err
 	}
-	if err := private.MakeDir(config.Dir); err != nil {
+	if err := config.CheckUnused(id.Name); err != nil {
 		return err
 	}
-	master, err := keys.EnsureMaster(config.MasterKeyFile())
+	if err := private.MakeDataDir(config.Dir); err != nil {
+		return err
+	}
+	master, err := config.ensureMaster()
 	if err != nil {
 		return err
 	}
-	return store.Create(config.Database(), func(s store.Store) error {
+	err = store.Create(config.Database(), func(s store.Store) error {
 		if err := provision(ctx, config, s, master, id, domain); err != nil {
 			return err
 		}
 		return furnish(ctx, config, &id, stores{s, s, master}, fill)
 	})
+	if err != nil {
+		return errors.Join(err, config.undoFirstStart())
+	}
+	return config.endFirstStart()
 }
 
 // stores are where a machine keeps things. Only a controller with peers has a shared one that is not its own.

@@ -1,7 +1,6 @@
 package machine
 
 import (
-	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -12,7 +11,6 @@ import (
 
 	"example.com/ntauth/internal/audit"
 	"example.com/ntauth/internal/keys"
-	"example.com/ntauth/internal/private"
 	"example.com/ntauth/internal/rpc"
 	"example.com/ntauth/internal/store"
 	"example.com/ntauth/kdc"
@@ -35,12 +33,17 @@ type Machine struct {
 	err          error // why serving ended, once done is closed
 }
 
-// Open opens a machine that Create made. It makes the folder private again if need be, and
-// writes to no file, unless that is to finish a move into etcd.
+// Open opens a machine that Create made. It makes the folder private again if need be.
 func Open(ctx context.Context, config Config) (*Machine, error) {
-	m, err := openFile(ctx, config)
+	m, err := openFile(ctx, config, store.Open)
 	if err != nil {
 		return nil, err
+	}
+	if err := m.claimFolder(); err != nil {
+		return nil, errors.Join(err, m.file.Close())
+	}
+	if err := m.findDomain(ctx); err != nil {
+		return nil, errors.Join(err, m.file.Close())
 	}
 	if err := m.assemble(ctx); err != nil {
 		return nil, errors.Join(err, m.file.Close())
@@ -48,8 +51,8 @@ func Open(ctx context.Context, config Config) (*Machine, error) {
 	return m, nil
 }
 
-func openFile(ctx context.Context, config Config) (*Machine, error) {
-	file, err := store.Open(config.Database())
+func openFile(ctx context.Context, config Config, open func(path string) (*store.File, error)) (*Machine, error) {
+	file, err := open(config.Database())
 	if err != nil {
 		return nil, err
 	}
@@ -65,9 +68,6 @@ func openFile(ctx context.Context, config Config) (*Machine, error) {
 }
 
 func (m *Machine) assemble(ctx context.Context) (err error) {
-	if err := cmp.Or(m.findDomain(ctx), private.MakeDir(m.config.Dir)); err != nil {
-		return err
-	}
 	if err := m.shared.View(ctx, m.checkInOffice); err != nil {
 		return err
 	}

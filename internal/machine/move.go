@@ -60,7 +60,7 @@ func checkOpen(tenant string) error {
 
 // Move moves the domain of a stopped controller. If a move is cut short, the same one finishes it.
 func Move(ctx context.Context, config Config, to Direction) (err error) {
-	m, err := openFile(ctx, config)
+	m, err := openFile(ctx, config, store.Open)
 	if err != nil {
 		return err
 	}

@@ -62,7 +62,7 @@ func CreatePeer(ctx context.Context, config Config, id Identity, shared store.St
 		return fmt.Errorf("etcd holds %s, and not %s: name another prefix", domain, id.Domain)
 	}
 	id.Name, id.Domain, id.Instance = strings.ToUpper(id.Name), domain, rand.Text()
-	if err := private.MakeDir(config.Dir); err != nil {
+	if err := private.MakeDataDir(config.Dir); err != nil {
 		return err
 	}
 	err = store.Create(config.Database(), func(own store.Store) error {

@@ -21,42 +21,63 @@ type Verdict struct {
 
 // Verify checks that a stopped machine's records agree with each other. Opening checks each by itself.
 func Verify(ctx context.Context, config Config) (_ *Verdict, err error) {
-	m, err := openFile(ctx, config)
+	m, err := openFile(ctx, config, store.OpenReadOnly)
 	if err != nil {
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, m.file.Close()) }()
 	if m.Tenant != "" && config.Etcd == nil {
 		log := audit.New(m.Name, m.own, config.Now)
-		f := inspect(ctx, &store.Findings{}, m.own, srm.NewMonitor(m.own, log, m.Algorithm).Verify, log.Verify)
+		f, err := inspect(ctx, store.Findings{}, m.own, srm.NewMonitor(m.own, log, m.Algorithm).Verify, log.Verify)
+		if err != nil {
+			return nil, err
+		}
 		return &Verdict{m.Name, f.Records, f.Err(), true}, nil
 	}
 	if m.Moving != "" {
 		return nil, m.cutShort()
 	}
+	if err := m.findDomain(ctx); err != nil {
+		return nil, err
+	}
+	m.own, m.shared = unchanged{m.own}, unchanged{m.shared}
 	if err := m.assemble(ctx); err != nil {
 		return nil, err
 	}
 	defer m.services.LSA.Close()
-	f := verify(ctx, m.services, m.stores)
+	f, err := verify(ctx, m.services, m.stores)
+	if err != nil {
+		return nil, err
+	}
 	return &Verdict{m.Name, f.Records, f.Err(), false}, nil
 }
 
-func verify(ctx context.Context, s *rpc.Services, in stores) *store.Findings {
-	f := inspect(ctx, &store.Findings{}, in.own, s.Monitor.Verify, s.Audit.Verify)
-	if inspect(ctx, f, in.shared, s.SAM.Verify); s.Roles != nil {
-		inspect(ctx, f, in.shared, s.Roles.Verify)
+// unchanged leaves out the changes with which services bring an older store up to date as they open.
+type unchanged struct{ store.Store }
+
+func (unchanged) Update(context.Context, func(store.Tx) error) error { return nil }
+
+func verify(ctx context.Context, s *rpc.Services, in stores) (store.Findings, error) {
+	f, err := inspect(ctx, store.Findings{}, in.own, s.Monitor.Verify, s.Audit.Verify)
+	if err != nil {
+		return f, err
 	}
-	return f
+	if s.Roles == nil {
+		return inspect(ctx, f, in.shared, s.SAM.Verify)
+	}
+	return inspect(ctx, f, in.shared, s.SAM.Verify, s.Roles.Verify)
 }
 
-func inspect(ctx context.Context, f *store.Findings, in store.Store, parts ...func(*store.Findings)) *store.Findings {
-	f.Note(in.View(ctx, func(r store.Reader) error {
+// inspect adds to earlier findings. An error means that the store could not be read, which is not damage.
+func inspect(
+	ctx context.Context, earlier store.Findings, in store.Store, parts ...func(*store.Findings),
+) (store.Findings, error) {
+	return store.Read(ctx, in, func(r store.Reader) (store.Findings, error) {
+		f := earlier
 		f.Reader = r
 		for _, part := range parts {
-			part(f)
+			part(&f)
 		}
-		return nil
-	}))
-	return f
+		return f, ctx.Err()
+	})
 }
