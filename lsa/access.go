@@ -102,10 +102,20 @@ func (l *LSA) Admitted(ctx context.Context, caller *Caller, survey Survey) (list
 	if err := survey.Type.check(); err != nil {
 		return list, t, err
 	}
-	probe, err := l.config.Monitor.Probe(ctx, caller.Subject, survey.Path, survey.Want)
+	err = l.config.Monitor.Survey(ctx, caller.Subject, survey.Path, survey.Want, func(probe *srm.Probe) (err error) {
+		t = probe.Type()
+		list, err = l.admittedBy(ctx, probe, survey)
+		return err
+	})
 	if err != nil {
-		return list, t, err
+		return store.Listing[Admission]{}, t, err
 	}
+	return list, t, nil
+}
+
+// admittedBy returns a page of the users whom a probe admits.
+func (l *LSA) admittedBy(ctx context.Context, probe *srm.Probe, survey Survey) (store.Listing[Admission], error) {
+	var list store.Listing[Admission]
 	for _, users := range l.directories() {
 		after, resumes := strings.CutPrefix(survey.Page.After, users.prefix)
 		if !resumes {
@@ -116,24 +126,24 @@ func (l *LSA) Admitted(ctx context.Context, caller *Caller, survey Survey) (list
 		for more := true; more; more = after != "" {
 			stride, err := users.list(ctx, store.Page{After: after, Size: surveyStride})
 			if err != nil {
-				return list, t, err
+				return list, err
 			}
 			for _, identity := range stride.Items {
 				subject, err := l.suppose(ctx, identity, survey.Type)
 				if err != nil {
-					return list, t, err
+					return list, err
 				}
 				decision, err := probe.Suppose(ctx, subject)
 				if err != nil {
-					return list, t, err
+					return list, err
 				}
 				_, name := sam.SplitName(identity.Account.Name)
 				if decision.Allowed() && !list.Add(survey.Page, users.prefix+fold.Key(name), Admission{identity.Account, decision.Granted}) {
-					return list, probe.Type(), nil
+					return list, nil
 				}
 			}
 			after = stride.Next
 		}
 	}
-	return list, probe.Type(), nil
+	return list, nil
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"slices"
 
-	"example.com/ntauth/internal/audit"
 	"example.com/ntauth/internal/store"
 	"example.com/ntauth/internal/trace"
 	"example.com/ntauth/security"
@@ -35,50 +34,21 @@ type Answer struct {
 func (m *Monitor) Access(ctx context.Context, caller *Subject, asks []Ask) (_ []Answer, err error) {
 	ctx, traced := trace.Begin(ctx, "SRM", "Access")
 	defer traced.End(&err)
-	b := batch{inquiry: inquiry{Monitor: m, traced: trace.Current(ctx)}, caller: caller, asks: asks, answers: make([]Answer, len(asks))}
-	for i := range asks {
-		b.try(ctx, i)
+	b := batch{
+		inquiry: inquiry{Monitor: m, traced: trace.Current(ctx)},
+		caller:  caller, asks: asks, answers: make([]Answer, len(asks)),
 	}
-	for len(b.waiting) > 0 && ctx.Err() == nil {
-		waiting, err := b.waiting, b.consult(ctx, caller, b.reached)
-		b.waiting, b.reached = nil, security.Label{}
-		for _, i := range waiting {
-			if b.answers[i] = (Answer{Err: err}); err == nil {
-				b.try(ctx, i)
-			}
-		}
+	b.tryAll(ctx)
+	if err := b.settle(ctx); err != nil {
+		b.failWaiting(err)
 	}
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	if err := m.log.Record(ctx, b.events...); err != nil {
-		for _, i := range b.audited {
-			b.answers[i] = Answer{Err: err}
-		}
+	if err := b.recordEvents(ctx, b.events()); err != nil {
+		b.failAudited(err)
 	}
 	return b.answers, nil
-}
-
-// A batch is one call's requests as they are answered.
-type batch struct {
-	inquiry
-	caller  *Subject
-	asks    []Ask
-	answers []Answer
-	events  []audit.Event
-	// audited lists the requests that have events, and waiting those that need the authority.
-	audited, waiting []int
-	reached          security.Label
-}
-
-func (b *batch) try(ctx context.Context, i int) {
-	g := guard{inquiry: &b.inquiry, subject: b.caller}
-	b.answers[i].Err = g.answer(ctx, &b.asks[i], &b.answers[i])
-	if g.isUnsettled() {
-		b.waiting, b.reached = append(b.waiting, i), b.reached.Max(g.reached)
-	} else if len(g.events) > 0 {
-		b.events, b.audited = append(b.events, g.events...), append(b.audited, i)
-	}
 }
 
 func (g *guard) answer(ctx context.Context, ask *Ask, answer *Answer) error {

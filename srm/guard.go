@@ -15,7 +15,12 @@ type guard struct {
 	*inquiry
 	subject *Subject
 	options Options
-	events  []audit.Event
+	findings
+}
+
+// findings are what one attempt at a call has gathered.
+type findings struct {
+	events []audit.Event
 	// uninformed says that the outcome so far rests on a level or on roles that were assumed.
 	uninformed bool
 	// reached is the level that its accesses lead to, if the authority has a lower one.
@@ -119,16 +124,38 @@ func isAudited(request *Request, rights security.Mask, success bool) bool {
 
 // view runs a call that reads. Its events are durable before it returns.
 func (g *guard) view(ctx context.Context, read func(store.Reader) error) error {
-	outcome := g.settle(ctx, func() error { return g.store.View(ctx, read) })
-	return g.log.Refuse(ctx, outcome, g.events...)
+	if err := g.preview(ctx, read); err != nil {
+		return err
+	}
+	return g.conclude(ctx)
+}
+
+// preview is the first half of view. The caller must learn nothing of what was read until conclude has succeeded.
+func (g *guard) preview(ctx context.Context, read func(store.Reader) error) error {
+	err := g.settle(ctx, func() error { return g.store.View(ctx, read) })
+	if err != nil {
+		return g.log.Refuse(ctx, err, g.events...)
+	}
+	return nil
+}
+
+// conclude makes the accesses of a preview: it raises the level and writes the events.
+func (g *guard) conclude(ctx context.Context) error {
+	if err := g.raiseLevel(ctx); err != nil {
+		return err
+	}
+	return g.recordEvents(ctx, g.events)
 }
 
 var errUnsettled = errors.New("the change waits for the authority")
 
 // update runs a call that writes. A change commits with its events. A refusal
 // undoes the change and keeps the events of failed accesses.
+//
+// A change that raises the level is first made and undone, to see that it succeeds. It is judged
+// at the level from before its own accesses, since what it writes was fixed by then.
 func (g *guard) update(ctx context.Context, change func(store.Tx) error) error {
-	err := g.settle(ctx, func() error {
+	attempt := func() error {
 		return g.write(ctx, func(tx store.Tx) error {
 			if err := change(tx); err != nil {
 				return err
@@ -136,9 +163,16 @@ func (g *guard) update(ctx context.Context, change func(store.Tx) error) error {
 			if g.isUnsettled() {
 				return errUnsettled
 			}
-			return g.log.Append(tx, g.events...)
+			return g.appendEvents(tx, g.events)
 		})
-	})
+	}
+	err := g.settle(ctx, attempt)
+	for errors.Is(err, errUnsettled) {
+		if err := g.raiseLevel(ctx); err != nil {
+			return err
+		}
+		err = g.settle(ctx, attempt)
+	}
 	if err == nil {
 		return nil
 	}

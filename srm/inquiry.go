@@ -3,6 +3,8 @@ package srm
 import (
 	"context"
 
+	"example.com/ntauth/internal/audit"
+	"example.com/ntauth/internal/store"
 	"example.com/ntauth/internal/trace"
 	"example.com/ntauth/security"
 )
@@ -19,11 +21,14 @@ type Authority interface {
 
 // An inquiry holds what one call has learnt from the authority, and nothing is
 // kept between calls. A call is first tried on the assumption that the level is
-// the lowest and no role is active. If the outcome rests on that, or would raise
-// the level, the authority is consulted and the call is tried again.
+// the lowest and no role is active. If the outcome rests on that, the authority is
+// consulted and the call is tried again. Raising the level cannot be undone, so it
+// comes last, when nothing is left that could refuse the call.
 type inquiry struct {
 	*Monitor
 	dossiers map[uint64]*dossier // by logon id
+	// raised says that this call has raised the caller's level, so a full log must not fail it any more.
+	raised bool
 	// scratch saves a batch an allocation for each item.
 	scratch Request
 	traced  *trace.Call
@@ -89,10 +94,29 @@ func (q *inquiry) fetchLevels(ctx context.Context) error {
 // raise leaves d.level as it was just before.
 func (q *inquiry) raise(ctx context.Context, d *dossier, to security.Label) error {
 	before, err := q.authority.RaiseLevel(ctx, d.token, to)
-	if err == nil {
-		d.level, d.hasLevel, d.recorded = before, true, before.Max(to)
+	if err != nil {
+		return err
 	}
-	return err
+	d.level, d.hasLevel, d.recorded = before, true, before.Max(to)
+	q.raised = q.raised || to.Above(before)
+	return nil
+}
+
+// appendEvents writes the call's events within tx. A call that raises the level has checked for room before.
+func (q *inquiry) appendEvents(tx store.Tx, events []audit.Event) error {
+	if q.raised {
+		return q.log.AppendAdmitted(tx, events...)
+	}
+	return q.log.Append(tx, events...)
+}
+
+// recordEvents does the same in a transaction of its own.
+func (q *inquiry) recordEvents(ctx context.Context, events []audit.Event) error {
+	if len(events) == 0 {
+		return nil
+	}
+	// A caller that hangs up must not keep its access out of the log.
+	return q.store.Update(context.WithoutCancel(ctx), func(tx store.Tx) error { return q.appendEvents(tx, events) })
 }
 
 // isTrusted picks out the machine's own token, which no RPC gives out. Labels and roles do not bind it.
@@ -146,28 +170,20 @@ func (g *guard) reach(o *Object) {
 	}
 }
 
-func (g *guard) isUnsettled() bool { return g.uninformed || g.reached.Rank > 0 }
+func (f *findings) isUnsettled() bool { return f.uninformed || f.reached.Rank > 0 }
 
-// settle repeats attempt until its outcome rests on nothing assumed. A call that
-// fails leaves the level alone. One that writes is judged at the level from before
-// its own accesses, since what it writes was fixed by then.
+// settle repeats attempt until its outcome rests on nothing assumed. It leaves the level alone.
 func (g *guard) settle(ctx context.Context, attempt func() error) error {
 	g.traced = trace.Current(ctx)
 	for {
-		g.events, g.uninformed, g.reached = nil, false, security.Label{}
+		g.findings = findings{}
 		err := attempt()
-		if err != nil && err != errUnsettled { //nolint:errorlint // it is never wrapped
-			g.reached = security.Label{}
-		}
-		switch {
-		case !g.isUnsettled():
+		if !g.uninformed {
 			return err
-		case g.uninformed:
-			if _, err = g.fetchRoles(ctx); err == nil {
-				err = g.fetchLevels(ctx)
-			}
-		default:
-			err = g.raise(ctx, g.dossierOf(g.subject.token), g.reached)
+		}
+		_, err = g.fetchRoles(ctx)
+		if err == nil {
+			err = g.fetchLevels(ctx)
 		}
 		if err != nil {
 			g.events = nil
@@ -176,19 +192,13 @@ func (g *guard) settle(ctx context.Context, attempt func() error) error {
 	}
 }
 
-// consult settles a round of access requests with one step of the level. They
-// count as simultaneous, so each is judged at the level that all of them lead to.
-// Raising first is safe: a request that the level then refuses was below it already.
-func (q *inquiry) consult(ctx context.Context, caller *Subject, reached security.Label) error {
-	if fetched, err := q.fetchRoles(ctx); fetched || err != nil {
-		return err // what is reached depends on the roles
+// raiseLevel raises the caller's level to what its accesses have reached, provided that they can be audited.
+func (g *guard) raiseLevel(ctx context.Context) error {
+	if g.reached.Rank == 0 {
+		return nil
 	}
-	if reached.Rank > 0 {
-		d := q.dossierOf(caller.token)
-		if err := q.raise(ctx, d, reached); err != nil {
-			return err
-		}
-		d.level = d.recorded
+	if err := g.log.CheckRoom(ctx, g.events...); err != nil {
+		return err
 	}
-	return q.fetchLevels(ctx)
+	return g.raise(ctx, g.dossierOf(g.subject.token), g.reached)
 }

@@ -23,9 +23,20 @@ type Probe struct {
 }
 
 // Probe takes READ_CONTROL on the object, or an administrator, and is reading it.
-func (m *Monitor) Probe(ctx context.Context, caller *Subject, at string, want Rights) (*Probe, error) {
+// Survey suits a caller whose work with the probe can still fail.
+func (m *Monitor) Probe(ctx context.Context, caller *Subject, at string, want Rights) (probe *Probe, err error) {
+	err = m.Survey(ctx, caller, at, want, func(p *Probe) error {
+		probe = p
+		return nil
+	})
+	return probe, err
+}
+
+// Survey passes a probe to work, and counts as reading the object only once work has succeeded.
+// If Survey fails, what work has found must not reach the caller.
+func (m *Monitor) Survey(ctx context.Context, caller *Subject, at string, want Rights, work func(*Probe) error) error {
 	g, p := m.guard(caller, Options{}), &Probe{monitor: m}
-	return p, g.view(ctx, func(r store.Reader) (err error) {
+	err := g.preview(ctx, func(r store.Reader) (err error) {
 		if p.object, err = need(r, at); err != nil {
 			return err
 		}
@@ -42,6 +53,13 @@ func (m *Monitor) Probe(ctx context.Context, caller *Subject, at string, want Ri
 		g.reach(p.object)
 		return nil
 	})
+	if err != nil {
+		return err
+	}
+	if err := work(p); err != nil {
+		return err
+	}
+	return g.conclude(ctx)
 }
 
 // Type returns the object's type.
