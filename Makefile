@@ -1,6 +1,6 @@
 TOOLS := bin/tools
 
-.PHONY: build run test lint generate release-api check-generated dist bench interop interop-go fuzz clean
+.PHONY: build run test lint check-go-api generate release-api check-generated dist bench interop interop-go fuzz clean
 
 build:
 	@go build -o bin/ntauth ./cmd/ntauth
@@ -11,20 +11,25 @@ run: build
 test:
 	go test -race ./...
 
-lint: $(TOOLS)/golangci-lint $(TOOLS)/buf
+lint: check-go-api $(TOOLS)/golangci-lint $(TOOLS)/buf
 	go vet -tags interop ./...
 	$(TOOLS)/golangci-lint run
 	$(TOOLS)/buf lint
 	$(TOOLS)/buf breaking --against proto/released.binpb
 	$(TOOLS)/buf format --diff --exit-code
 
+check-go-api: $(TOOLS)/apidiff
+	tools/check-go-api $(TOOLS)/apidiff tools/released.apidiff
+
 generate: $(TOOLS)/buf $(TOOLS)/protoc-gen-go $(TOOLS)/protoc-gen-go-grpc
 	$(TOOLS)/buf generate
 
-# The API that lint holds later ones to. Run it once additions are final.
-release-api: $(TOOLS)/buf
+# Records the gRPC and Go APIs that lint holds later ones to. Run it once additions are final.
+# Without -trimpath the record would hold the paths of the machine that made it.
+release-api: check-go-api $(TOOLS)/buf
 	$(TOOLS)/buf breaking --against proto/released.binpb
 	$(TOOLS)/buf build --exclude-source-info -o proto/released.binpb
+	GOFLAGS=-trimpath $(TOOLS)/apidiff -m -w tools/released.apidiff "$$(go list -m)"
 
 check-generated: $(TOOLS)/buf $(TOOLS)/protoc-gen-go $(TOOLS)/protoc-gen-go-grpc
 	@fresh=$$(mktemp -d) && trap 'rm -rf "$$fresh"' EXIT && \
@@ -45,7 +50,7 @@ dist:
 
 # These tests drive other programs. examples/interop.mk adds the other languages.
 interop: interop-go
-interop-go: $(TOOLS)/grpcurl
+interop-go: $(TOOLS)/grpcurl $(TOOLS)/apidiff
 	$(PYTHON) -m flake8 --config examples/python/setup.cfg test/interop
 	PYTHON=$(PYTHON) PATH="$(CURDIR)/$(TOOLS):$$PATH" go test -count=1 -timeout 30m -tags interop ./test/interop
 	go test -count=1 -race -tags interop ./internal/etcdstore
@@ -68,6 +73,7 @@ clean:
 	rm -rf bin dist
 
 # The tools are pinned in a module of their own, so that they stay out of users' builds.
+PACKAGE_apidiff := golang.org/x/exp/cmd/apidiff
 PACKAGE_buf := github.com/bufbuild/buf/cmd/buf
 PACKAGE_golangci-lint := github.com/golangci/golangci-lint/v2/cmd/golangci-lint
 PACKAGE_grpcurl := github.com/fullstorydev/grpcurl/cmd/grpcurl
