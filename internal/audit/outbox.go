@@ -96,11 +96,13 @@ func (l *Log) CollectAll(ctx context.Context) error {
 
 func (l *Log) collect(ctx context.Context, from store.Store, prefix string) (keys []string, err error) {
 	var batches [][]Event
-	err = from.View(ctx, func(r store.Reader) error {
-		return outbox.Scan(r, prefix, "", func(key string, batch *[]Event) (bool, error) {
+	keys, err = store.Read(ctx, from, func(r store.Reader) (keys []string, err error) {
+		batches = nil
+		err = outbox.Scan(r, prefix, "", func(key string, batch *[]Event) (bool, error) {
 			keys, batches = append(keys, key), append(batches, *batch)
 			return len(keys) < batchesAtOnce, nil
 		})
+		return keys, err
 	})
 	if len(keys) == 0 || err != nil {
 		return nil, err

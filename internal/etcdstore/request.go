@@ -13,6 +13,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"example.com/ntauth/internal/store"
 	"example.com/ntauth/security"
 )
 
@@ -157,6 +158,9 @@ func unavailable(cause error) error {
 		if errors.Is(cause, refusal) {
 			return fmt.Errorf("%w: %w", ErrRefused, cause)
 		}
+	}
+	if errors.Is(cause, rpctypes.ErrCompacted) {
+		return store.ErrStateGone
 	}
 	if errors.Is(cause, rpctypes.ErrNoSpace) {
 		return security.StatusNoLogonServers.Errorf("etcd is full: compact and defragment it, or raise its quota, and then disarm its alarm")

@@ -109,6 +109,9 @@ func (t tenancy) attempt(ctx context.Context, change func(store.Tx) error) error
 		return err
 	}
 	keep, outcome := store.Settle(change(tx))
+	if errors.Is(tx.broken, store.ErrStateGone) {
+		return errLost
+	}
 	if tx.broken != nil || !keep {
 		return cmp.Or(tx.broken, outcome)
 	}

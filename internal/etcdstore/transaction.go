@@ -46,6 +46,7 @@ func (c *Cluster) begin(ctx context.Context) (*transaction, error) {
 		if own.seen[""] = nil; len(found(reply, 0)) > 0 {
 			own.seen[""] = found(reply, 0)[0]
 			tx.tenant = string(own.seen[""].Value)
+			tx.tenantRevision = own.seen[""].ModRevision
 		}
 		return tx, nil
 	}
@@ -74,11 +75,11 @@ func (tx *transaction) Get(table, key string) ([]byte, error) {
 		return value, nil
 	}
 	if _, known := t.seen[key]; !known {
-		records, err := tx.read(lookup{from: tx.recordKey(table, key)})
+		record, err := tx.get(table, key)
 		if err != nil {
 			return nil, err
 		}
-		t.seen[key] = append(records, nil)[0]
+		t.seen[key] = record
 	}
 	return valueOf(t.seen[key]), nil
 }
@@ -125,7 +126,7 @@ func (tx *transaction) Scan(table, prefix, after string, visit func(string, []by
 		}
 		return err
 	}
-	err := tx.each(span[0], span[1], func(record *mvccpb.KeyValue) (bool, error) {
+	err := tx.each(table, span[0], span[1], func(record *mvccpb.KeyValue) (bool, error) {
 		key := string(record.Key[len(base):])
 		err := offerOwn(func(other string) bool { return other <= key })
 		if _, written := t.writes[key]; err == nil && more && !written {
@@ -146,17 +147,12 @@ func (tx *transaction) Scan(table, prefix, after string, visit func(string, []by
 // ScanAll is for a transaction that does not write.
 func (tx *transaction) ScanAll(visit func(table, key string, value []byte) error) error {
 	base := tx.prefix + "records/"
-	return tx.each(base, clientv3.GetPrefixRangeEnd(base), func(record *mvccpb.KeyValue) (bool, error) {
+	return tx.each("", base, clientv3.GetPrefixRangeEnd(base), func(record *mvccpb.KeyValue) (bool, error) {
 		if table, key, _ := strings.Cut(string(record.Key[len(base):]), "/"); table != tenants {
 			return true, visit(table, key, valueOf(record))
 		}
 		return true, nil
 	})
-}
-
-// unchanged holds while no key at or in the range from key has been written since the transaction's revision.
-func (tx *transaction) unchanged(key, end string) clientv3.Cmp {
-	return clientv3.Compare(clientv3.ModRevision(key), "<", tx.revision+1).WithRange(end)
 }
 
 // conditions returns what must hold for the transaction's reads to be current. If those

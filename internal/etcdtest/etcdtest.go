@@ -117,6 +117,18 @@ func (c *Cluster) CountKeys(t testing.TB, prefix string) int64 {
 	return reply.Count
 }
 
+// Compact makes a new revision, and drops every earlier one.
+func (c *Cluster) Compact(t testing.TB) {
+	t.Helper()
+	reply, err := c.Client.Put(t.Context(), "compacted", "")
+	if err != nil {
+		t.Fatal(err)
+	}
+	if _, err := c.Client.Compact(t.Context(), reply.Header.Revision); err != nil {
+		t.Fatal(err)
+	}
+}
+
 // Revive starts a member that is not running.
 func (c *Cluster) Revive(member int) error {
 	log, err := os.Create(filepath.Join(c.dir, fmt.Sprint(member, ".log")))

@@ -199,11 +199,12 @@ func (m *Machine) clearLeftover(ctx context.Context) error {
 
 // absorb copies the domain into a controller's file, and every event that was still in an outbox into its log.
 func (m *Machine) absorb(ctx context.Context, shared, into store.Store) error {
-	err := shared.View(ctx, func(r store.Reader) error {
+	// A copy that fails is undone, so it can begin again.
+	_, err := store.Read(ctx, shared, func(r store.Reader) (none struct{}, err error) {
 		if err := store.CheckVersion(r); err != nil {
-			return err
+			return none, err
 		}
-		return into.Update(ctx, func(tx store.Tx) error { return copyShared(r, tx) })
+		return none, into.Update(ctx, func(tx store.Tx) error { return copyShared(r, tx) })
 	})
 	if err != nil {
 		return err

@@ -5,12 +5,15 @@ package store
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
+
+	"example.com/ntauth/security"
 )
 
 // A Store holds tables of keys and values.
 type Store interface {
-	// View runs read against one consistent state.
+	// View runs read once, against one consistent state. It may fail with ErrStateGone, which Read gets over.
 	View(ctx context.Context, read func(Reader) error) error
 	// Update runs change atomically and returns once the result is durable. An
 	// error undoes everything, unless it comes from CommitAnd. A store may run
@@ -59,12 +62,22 @@ func Settle(err error) (keep bool, outcome error) {
 	return err == nil, err
 }
 
-// Read is View for a function with a result.
+// ErrStateGone means that a shared store has dropped the state that a transaction was reading.
+var ErrStateGone = security.StatusNoLogonServers.Errorf("etcd was compacted while the call was reading it: try again")
+
+// Read is View for a function with a result. It begins again if the
+// state that it reads is dropped, so read must have no other effects.
 func Read[T any](ctx context.Context, s Store, read func(Reader) (T, error)) (result T, err error) {
-	err = s.View(ctx, func(r Reader) (err error) {
-		result, err = read(r)
-		return err
-	})
+	const maxAttempts = 100
+	for range maxAttempts {
+		err = s.View(ctx, func(r Reader) (err error) {
+			result, err = read(r)
+			return err
+		})
+		if !errors.Is(err, ErrStateGone) {
+			break
+		}
+	}
 	return result, err
 }
 
