@@ -89,7 +89,10 @@ Exit status: 0 yes, 1 refused or denied, 2 bad usage or input, 3 not logged on,
 		{"Labs:", []*cobra.Command{upCommand(), initCommand(), testCommand(), labCommand()}},
 		{"As a user:", sessionCommands()},
 		{"Management:", []*cobra.Command{userCommand(), groupCommand(), objectCommand(), aclCommand(), labelCommand(), roleCommand(), auditCommand(), keytabCommand().command()}},
-		{"Machines of their own:", []*cobra.Command{serveCommand(), joinCommand(), certCommand(), backupCommand().command(), restoreCommand(), verifyCommand(), moveCommand()}},
+		{"Machines of their own:", []*cobra.Command{
+			serveCommand(), joinCommand(), certCommand(), backupCommand().command(), restoreCommand(), verifyCommand(),
+			moveCommand(), recoverCommand(),
+		}},
 		{"With no daemon:", []*cobra.Command{sddlCommand(), evalCommand()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})

@@ -127,3 +127,35 @@ empties the prefix in etcd. If a move is cut short, run it again.`,
 	}
 	return command
 }
+
+func recoverCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "recover --dir DIR --etcd ADDRESS",
+		Short: "Open a domain again after its etcd has been restored from a backup",
+		Long: `Controllers refuse to serve from an etcd that has gone back. This applies the protections
+of "ntauth restore" to the domain, so that no SID is given out twice, and opens it again.
+
+Run it once after each restore, on the stopped controller that ran last, and then start or
+restart every controller. If it is cut short, run it again.`,
+		Example: "  ntauth recover --dir dc1 --etcd 127.0.0.1:2379",
+		Args:    cobra.NoArgs,
+	}
+	config := offline(command)
+	var etcd etcdFlags
+	etcd.add(command)
+	_ = command.MarkFlagRequired("etcd")
+	command.RunE = func(command *cobra.Command, _ []string) error {
+		disconnect, err := etcd.connect(config)
+		if err != nil {
+			return err
+		}
+		defer disconnect()
+		if err := machine.Recover(command.Context(), *config); err != nil {
+			return err
+		}
+		printf(command.OutOrStdout(), "The domain of %s is open again. Start or restart every controller.\n",
+			text.Safe(config.Dir))
+		return nil
+	}
+	return command
+}

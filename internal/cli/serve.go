@@ -151,7 +151,7 @@ func (f *serveFlags) create(ctx context.Context, command *cobra.Command) error {
 		case err != nil:
 			return err
 		case f.id.Tenant != "":
-			return machine.CreatePeer(ctx, f.config, f.id, etcd.As(f.id.Tenant), func(*rpc.Services) error { return nil })
+			return machine.CreatePeerInEtcd(ctx, f.config, f.id)
 		case f.id.Domain == "":
 			return unusable("etcd holds no domain under this prefix: give --domain to make one")
 		}

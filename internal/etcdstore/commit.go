@@ -79,16 +79,27 @@ func (tx *transaction) commit() error {
 	return tx.commitLarge(parts)
 }
 
-// decide is the moment at which a change happens. It is never sent twice.
+// decide is the moment at which a change happens.
 func (tx *transaction) decide(also []clientv3.Cmp, ops ...clientv3.Op) error {
-	reply, err := tx.send(context.WithoutCancel(tx.ctx), requestTimeout, append(tx.conditions(), also...), ops...)
+	conditions := append(tx.conditions(), also...)
+	if tx.witness != nil {
+		return tx.witness.commit(tx, conditions, ops)
+	}
+	_, err := tx.sendOnce(conditions, ops)
+	return err
+}
+
+// sendOnce returns the revision that a request has made. It never sends it twice.
+func (tx *transaction) sendOnce(conditions []clientv3.Cmp, ops []clientv3.Op) (revision int64, err error) {
+	reply, err := tx.send(context.WithoutCancel(tx.ctx), requestTimeout, conditions, ops...)
 	if err != nil {
-		return security.StatusNoLogonServers.Errorf("the change may or may not have been made, since %s", security.MessageOf(err))
+		return 0, security.StatusNoLogonServers.Errorf(
+			"the change may or may not have been made, since %s", security.MessageOf(err))
 	}
 	if !reply.Succeeded {
-		return errLost
+		return 0, errLost
 	}
-	return nil
+	return reply.Header.Revision, nil
 }
 
 // stageLifetime is when the parts of a change that was never decided may be cleared away.

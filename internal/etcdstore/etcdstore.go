@@ -42,6 +42,8 @@ type Cluster struct {
 	current atomic.Int64
 	full    atomic.Bool
 	prefix  string
+	// endpoints are as Config gave them.
+	endpoints []string
 	// contended has this process's changes take turns once they have lost.
 	contended *semaphore.Weighted
 	// finishing has one of them at a time work on a large change.
@@ -52,6 +54,7 @@ type Cluster struct {
 func Dial(config Config) (*Cluster, error) {
 	c := &Cluster{
 		prefix:    strings.TrimSuffix(cmp.Or(config.Prefix, DefaultPrefix), "/") + "/",
+		endpoints: config.Endpoints,
 		contended: semaphore.NewWeighted(1), finishing: semaphore.NewWeighted(1),
 	}
 	for _, endpoint := range config.Endpoints {
@@ -103,6 +106,11 @@ func (config Config) dial(endpoint string) (*clientv3.Client, error) {
 		return nil, unavailable(err)
 	}
 	return client, nil
+}
+
+// Flags returns the flags of the command line that say where the domain is, without any for credentials.
+func (c *Cluster) Flags() string {
+	return "--etcd " + strings.Join(c.endpoints, ",") + " --etcd-prefix " + c.prefix
 }
 
 // Close ends the connections.

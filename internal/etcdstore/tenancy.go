@@ -46,7 +46,7 @@ func (c *Cluster) Vacate(ctx context.Context, tenant string) error {
 	}
 	reply, err := c.send(ctx, time.Minute, tx.conditions(),
 		clientv3.OpDelete(c.prefix+"records/", clientv3.WithPrefix()), clientv3.OpDelete(c.prefix+"deleted/", clientv3.WithPrefix()),
-		clientv3.OpDelete(c.prefix+"staged/", clientv3.WithPrefix()))
+		clientv3.OpDelete(c.prefix+"staged/", clientv3.WithPrefix()), clientv3.OpDelete(c.prefix+"history/", clientv3.WithPrefix()))
 	if err == nil && !reply.Succeeded {
 		return c.Vacate(ctx, tenant)
 	}
@@ -54,14 +54,19 @@ func (c *Cluster) Vacate(ctx context.Context, tenant string) error {
 }
 
 // As returns the store of a tenant, whose every transaction fails once the prefix is another's.
-func (c *Cluster) As(tenant string) store.Store { return tenancy{c, tenant} }
+// It does not notice that etcd has gone back, so a controller serves from Watch instead.
+func (c *Cluster) As(tenant string) store.Store { return tenancy{Cluster: c, tenant: tenant} }
 
 type tenancy struct {
 	*Cluster
-	tenant string
+	tenant  string
+	witness *Witness
 }
 
 func (t tenancy) enter(ctx context.Context) (*transaction, error) {
+	if t.witness != nil {
+		return t.witness.begin(ctx)
+	}
 	tx, err := t.begin(ctx)
 	if err == nil && tx.tenant != t.tenant {
 		return nil, ErrOtherTenant

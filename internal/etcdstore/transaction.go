@@ -17,6 +17,9 @@ type transaction struct {
 	*snapshot
 	tables    map[string]*footprint
 	committed []func()
+	// witness is nil for a transaction that does not mind whether etcd has gone back.
+	witness *Witness
+	history history
 }
 
 // A footprint is what a transaction has seen and done in one table.
@@ -30,25 +33,42 @@ type footprint struct {
 
 // begin takes its revision from a quorum, so it sees every change that has been acknowledged.
 func (c *Cluster) begin(ctx context.Context) (*transaction, error) {
+	tx, _, err := c.beginWith(ctx)
+	return tx, err
+}
+
+// beginWith also returns the records of some of etcd's keys, with nil for one that is not there.
+func (c *Cluster) beginWith(ctx context.Context, keys ...string) (*transaction, []*mvccpb.KeyValue, error) {
+	ops := []clientv3.Op{clientv3.OpGet(c.tenantKey()), clientv3.OpGet(c.pendingKey())}
+	for _, key := range keys {
+		ops = append(ops, clientv3.OpGet(key))
+	}
 	for {
-		reply, err := c.query(ctx, nil, clientv3.OpGet(c.tenantKey()), clientv3.OpGet(c.pendingKey()))
+		reply, err := c.query(ctx, nil, ops...)
 		if err != nil {
-			return nil, err
+			return nil, nil, err
 		}
-		if pending := found(reply, 1); len(pending) > 0 {
-			if err := c.finish(ctx, pending[0]); err != nil {
-				return nil, err
+		records := make([]*mvccpb.KeyValue, len(ops))
+		for i := range records {
+			if one := found(reply, i); len(one) > 0 {
+				records[i] = one[0]
+			}
+		}
+		tenant, pending := records[0], records[1]
+		if pending != nil {
+			if err := c.finish(ctx, pending); err != nil {
+				return nil, nil, err
 			}
 			continue
 		}
-		tx := (&snapshot{Cluster: c, ctx: ctx, cluster: reply.Header.ClusterId, revision: reply.Header.Revision, ahead: map[lookup][]*mvccpb.KeyValue{}}).open()
-		own := tx.table(tenants)
-		if own.seen[""] = nil; len(found(reply, 0)) > 0 {
-			own.seen[""] = found(reply, 0)[0]
-			tx.tenant = string(own.seen[""].Value)
-			tx.tenantRevision = own.seen[""].ModRevision
+		s := &snapshot{
+			Cluster: c, ctx: ctx, cluster: reply.Header.ClusterId, revision: reply.Header.Revision,
+			tenant: string(tenant.GetValue()), tenantRevision: tenant.GetModRevision(),
+			ahead: map[lookup][]*mvccpb.KeyValue{},
 		}
-		return tx, nil
+		tx := s.open()
+		tx.table(tenants).seen[""] = tenant
+		return tx, records[2:], nil
 	}
 }
 

@@ -12,7 +12,6 @@ import (
 	"example.com/ntauth/internal/keys"
 	"example.com/ntauth/internal/private"
 	"example.com/ntauth/internal/store"
-	"example.com/ntauth/kdc"
 	"example.com/ntauth/lsa"
 	"example.com/ntauth/security"
 )
@@ -92,9 +91,11 @@ func revive(ctx context.Context, config Config, path string, master keys.Key) (_
 	if err := findings.Err(); err != nil {
 		return nil, err
 	}
-	if s.KDC != nil {
-		err = s.KDC.ForgetLogons(ctx)
+	if err := protectAccounts(ctx, config, s, 1); err != nil {
+		return nil, err
 	}
-	return id, errors.Join(err, kdc.RefuseEarlier(ctx, file, config.Now()),
-		s.SAM.SkipRIDs(ctx), s.Monitor.SkipVersions(ctx), s.Audit.Record(ctx, audit.By(lsa.System(), audit.Restored, nil)))
+	if err := s.Monitor.SkipVersions(ctx); err != nil {
+		return nil, err
+	}
+	return id, s.Audit.Record(ctx, audit.By(lsa.System(), audit.Restored, nil))
 }

@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 
 	"example.com/ntauth/internal/audit"
+	"example.com/ntauth/internal/etcdstore"
 	"example.com/ntauth/internal/keys"
 	"example.com/ntauth/internal/rpc"
 	"example.com/ntauth/internal/store"
@@ -22,6 +23,8 @@ type Machine struct {
 	Identity
 	config Config
 	stores
+	// witness is nil unless the domain is in etcd.
+	witness      *etcdstore.Witness
 	tending      sync.WaitGroup
 	retired      atomic.Bool
 	backingUp    sync.Mutex
@@ -42,7 +45,7 @@ func Open(ctx context.Context, config Config) (*Machine, error) {
 	if err := m.claimFolder(); err != nil {
 		return nil, errors.Join(err, m.file.Close())
 	}
-	if err := m.findDomain(ctx); err != nil {
+	if err := m.findDomain(ctx, config.Etcd.Watch); err != nil {
 		return nil, errors.Join(err, m.file.Close())
 	}
 	if err := m.assemble(ctx); err != nil {
@@ -155,5 +158,10 @@ func (m *Machine) Close() error {
 		m.services.Logger.Info("stopped")
 	}
 	m.services.LSA.Close()
+	if m.witness != nil { // for what it has read since it last tended
+		if err := m.witness.Save(context.Background()); err != nil {
+			m.services.Logger.Warn("cannot note how far etcd has come", "error", err)
+		}
+	}
 	return errors.Join(m.err, m.file.Close())
 }

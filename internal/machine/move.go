@@ -93,7 +93,9 @@ func (m *Machine) beginMove(ctx context.Context, to Direction) error {
 	case err != nil:
 		return err
 	case to == ToFile:
-		m.shared = m.config.Etcd.As(m.Tenant)
+		if err := m.useEtcd(ctx, m.config.Etcd.Watch); err != nil {
+			return err
+		}
 	case tenant != "":
 		return cmp.Or(checkOpen(tenant), errOccupied)
 	}
@@ -161,8 +163,11 @@ func (m *Machine) upload(ctx context.Context) error {
 
 func (m *Machine) moveOut(ctx context.Context) error {
 	etcd, closed := m.config.Etcd, m.closedName()
-	err := etcd.As(m.Tenant).Update(ctx, func(tx store.Tx) error { return cmp.Or(m.checkInOffice(tx), etcdstore.SetTenant(tx, closed)) })
-	if err != nil && !errors.Is(err, etcdstore.ErrOtherTenant) {
+	err := m.useEtcd(ctx, etcd.Watch)
+	if err == nil {
+		err = m.shared.Update(ctx, func(tx store.Tx) error { return cmp.Or(m.checkInOffice(tx), etcdstore.SetTenant(tx, closed)) })
+	}
+	if err != nil && !errors.Is(err, etcdstore.ErrOtherTenant) { // an earlier run may have closed it
 		return err
 	}
 	if err := m.absorb(ctx, etcd.As(closed), m.own); err != nil {

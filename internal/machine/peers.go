@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"example.com/ntauth/internal/etcdstore"
 	"example.com/ntauth/internal/keys"
 	"example.com/ntauth/internal/private"
 	"example.com/ntauth/internal/rpc"
@@ -15,8 +16,11 @@ import (
 	"example.com/ntauth/sam"
 )
 
+// A watchFunc is Watch or Check of etcdstore.Cluster.
+type watchFunc func(context.Context, string, store.Store) (*etcdstore.Witness, error)
+
 // findDomain points a controller at etcd, if its domain is there.
-func (m *Machine) findDomain(ctx context.Context) error {
+func (m *Machine) findDomain(ctx context.Context, watch watchFunc) error {
 	switch dir, hasEtcd := m.config.Dir, m.config.Etcd != nil; {
 	case m.Tenant == "" && hasEtcd && m.Domain == "":
 		return fmt.Errorf("%s holds a workstation, which has no use for etcd", dir)
@@ -33,8 +37,30 @@ func (m *Machine) findDomain(ctx context.Context) error {
 			return err
 		}
 	}
-	m.shared = whileInOffice{m.config.Etcd.As(m.Tenant), m}
+	if err := m.useEtcd(ctx, watch); err != nil {
+		return err
+	}
 	return m.shared.View(ctx, store.CheckVersion)
+}
+
+// useEtcd is the one way in which a controller comes by its open domain in etcd.
+func (m *Machine) useEtcd(ctx context.Context, watch watchFunc) error {
+	witness, err := watch(ctx, m.Tenant, m.own)
+	if err != nil {
+		return m.withRecoveryHint(err)
+	}
+	m.witness = witness
+	m.shared = whileInOffice{witness, m}
+	return nil
+}
+
+// CreatePeerInEtcd is CreatePeer for a domain that is in config.Etcd already.
+func CreatePeerInEtcd(ctx context.Context, config Config, id Identity) error {
+	shared, err := config.Etcd.Check(ctx, id.Tenant, nil)
+	if err != nil {
+		return err
+	}
+	return CreatePeer(ctx, config, id, shared, func(*rpc.Services) error { return nil })
 }
 
 // CreatePeer makes a further controller of the domain in shared, which is or will be in etcd
@@ -107,7 +133,10 @@ func (m *Machine) tend() {
 }
 
 func (m *Machine) examine(ctx context.Context) error {
-	if err := m.shared.View(ctx, m.checkInOffice); err != nil { // first, since the outbox may be its successor's
+	if err := m.witness.Tend(ctx); err != nil {
+		return err
+	}
+	if err := m.shared.View(ctx, m.checkInOffice); err != nil { // before the outbox, which may be its successor's
 		return err
 	}
 	if err := m.services.Audit.Collect(ctx, m.shared); err != nil || !m.config.Etcd.WasFull() {

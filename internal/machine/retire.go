@@ -22,15 +22,20 @@ func retire(tx store.Tx, log *audit.Log, name string) error {
 // checkInOffice fails for good once the controller's account has been deleted, even if another has its name now.
 func (m *Machine) checkInOffice(r store.Reader) error {
 	instance, err := instances.Get(r, m.Name)
-	if instance != nil && *instance != m.Instance {
+	if err != nil {
+		return err
+	}
+	// A further controller has no record if it was made after the backup from which etcd has been restored.
+	if *cmp.Or(instance, new("")) != m.Instance {
 		m.retired.Store(true)
 	}
-	return cmp.Or(err, m.refuseIfRetired())
+	return m.refuseIfRetired()
 }
 
 func (m *Machine) refuseIfRetired() error {
 	if m.retired.Load() {
-		return security.StatusNoLogonServers.Errorf("%s is no longer a controller of %s: its account has been deleted", m.Name, m.Domain)
+		return security.StatusNoLogonServers.Errorf(
+			"%s is no longer a controller of %s: its account has been deleted, or lost in a restore", m.Name, m.Domain)
 	}
 	return nil
 }

@@ -37,7 +37,7 @@ func Verify(ctx context.Context, config Config) (_ *Verdict, err error) {
 	if m.Moving != "" {
 		return nil, m.cutShort()
 	}
-	if err := m.findDomain(ctx); err != nil {
+	if err := m.findDomain(ctx, config.Etcd.Check); err != nil {
 		return nil, err
 	}
 	m.own, m.shared = unchanged{m.own}, unchanged{m.shared}
