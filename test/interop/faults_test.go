@@ -25,6 +25,8 @@ const (
 	// These mark the requests that write a closed name for the domain, and then its own of 26 characters.
 	closing = "is being moved by"
 	opening = "/tenant/\x12\x1a"
+	// uploading marks the one that decides a change as large as a whole domain, by an id of 42 characters.
+	uploading = "/pending\x12\x2a"
 )
 
 func (s *shell) eventually(what string, holds func() bool) {
@@ -55,14 +57,14 @@ func TestAMoveIntoEtcdThatIsCutShortLeavesOneDomain(t *testing.T) {
 	s.serve("DC1", masterKey, "--domain corp.example").kill()
 	const move, serve = "ntauth move --dir DC1" + inEtcd + " --to ", "ntauth serve --listen 127.0.0.1:0" + inEtcd
 
-	s.cutShort(etcd, "etcd", closing)
+	s.cutShort(etcd, "etcd", uploading)
 	s.expect(false, serve+" --dir DC2 --name DC2", "DC1 has begun to move")
 	if s.run(move+"bbolt; ntauth verify --dir DC1"+masterKey, "is whole"); etcd.CountKeys(t, "") != 0 {
 		t.Error("a move that was given up has left keys")
 	}
 
-	s.cutShort(etcd, "etcd", closing)
-	s.cutShort(etcd, "etcd", closing)
+	s.cutShort(etcd, "etcd", uploading)
+	s.cutShort(etcd, "etcd", uploading)
 	s.run(move+"etcd --etcd-prefix /other; ntauth verify --dir DC1 --etcd-prefix /other"+inEtcd, "is whole")
 	s.expect(false, serve+" --dir DC1", "does not hold this controller's domain")
 	s.expect(false, serve+" --dir DC2 --name DC2", "DC1 has begun to move")
