@@ -134,8 +134,9 @@ func (g *guard) note(ctx context.Context, o *Object, request *Request) {
 // mayFetch applies labels and roles to a caller who has insight into a descriptor. An administrator needs no role.
 func (g *guard) mayFetch(o *Object) Decision {
 	seen := *o
+	seen.Descriptor = &security.Descriptor{None: true}
 	seen.Governed = o.Governed && !g.subject.administrator
-	return g.beyondDACL(&seen, security.ReadControl, toFetch)
+	return g.decide(&seen, g.request(&seen, security.ReadControl, toFetch))
 }
 
 // lineage returns an object and the containers that it inherits from, nearest first.

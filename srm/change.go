@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"encoding/hex"
-	"errors"
 
 	"example.com/ntauth/internal/audit"
 	"example.com/ntauth/internal/store"
@@ -53,13 +52,18 @@ func rightsToSet(given *security.Descriptor) (rights security.Mask) {
 	if !given.Owner.IsZero() || !given.Group.IsZero() {
 		rights |= security.WriteOwner
 	}
-	if given.DACL.State != security.ACLAbsent {
-		rights |= security.WriteDAC
-	}
-	if given.SACL.State != security.ACLAbsent {
-		rights |= security.AccessSystemSecurity
+	for _, s := range sides {
+		if isGiven(*s.of(given)) {
+			rights |= s.right
+		}
 	}
 	return rights
+}
+
+// isGiven reports whether a request sets an ACL. The binary form can protect an ACL that it does
+// not hold, and that stops inheritance, so it counts. No other control bit of a request is stored.
+func isGiven(acl security.ACL) bool {
+	return acl.State != security.ACLAbsent || acl.Protected
 }
 
 // checkGiven refuses an owner, a label or an order that the subject may not store.
@@ -119,13 +123,13 @@ func (g *guard) edit(ctx context.Context, at string, replace bool, decide func(*
 		if err != nil {
 			return err
 		}
-		if _, err := g.rewrite(tx, object, parent, given); err != nil {
+		r := newRevision(object, parent)
+		r.requested, r.replace = rightsToSet(given), replace
+		object.set(given, parent, g.subject.token)
+		if err := g.commit(tx, r); err != nil {
 			return err
 		}
-		if rightsToSet(given) == security.WriteOwner {
-			return nil // an owner and a group are not inherited
-		}
-		return g.spread(ctx, tx, object, replace)
+		return g.spread(ctx, tx, r)
 	})
 	if err != nil {
 		return nil, err
@@ -133,114 +137,44 @@ func (g *guard) edit(ctx context.Context, at string, replace bool, decide func(*
 	return g.shown(object), nil
 }
 
-// rewrite sets the given parts of o's descriptor, and stores it if that changes it.
-func (g *guard) rewrite(tx store.Tx, o, parent *Object, given *security.Descriptor) (changed bool, err error) {
-	before := *o
-	if given.None || before.Descriptor.None {
+// set gives o a new descriptor, which has the given parts in place of its own.
+func (o *Object) set(given *security.Descriptor, parent *Object, caller *security.Token) {
+	if given.None || o.Descriptor.None {
 		// An object that gains a descriptor gets the missing parts as a new one does.
-		o.compose(given, parent, g.subject.token)
-	} else {
-		after := *before.Descriptor
-		after.Owner, after.Group = cmp.Or(given.Owner, after.Owner), cmp.Or(given.Group, after.Group)
-		o.Descriptor = &after
-		for _, of := range []side{dacl, sacl} {
-			if of(given).State != security.ACLAbsent {
-				o.assign(of, *of(given), parent)
-			}
+		o.compose(given, parent, caller)
+		return
+	}
+	changed := *o.Descriptor
+	changed.Owner = cmp.Or(given.Owner, changed.Owner)
+	changed.Group = cmp.Or(given.Group, changed.Group)
+	o.Descriptor = &changed
+	for _, s := range sides {
+		switch acl := *s.of(given); {
+		case acl.State != security.ACLAbsent:
+			o.assign(s.of, acl, parent)
+		case acl.Protected:
+			o.assign(s.of, protectedCopy(*s.of(&changed)), parent)
 		}
 	}
-	if !g.auditChange(&before, o) {
-		return false, nil
-	}
-	if err := g.checkNewlyInherits(&before, o, parent); err != nil {
-		return false, err
-	}
-	return true, put(tx, o)
-}
-
-// spread makes the objects below o inherit from it afresh.
-func (g *guard) spread(ctx context.Context, tx store.Tx, o *Object, replace bool) error {
-	children, err := childrenOf(ctx, tx, o)
-	if err != nil {
-		return err
-	}
-	for _, child := range children {
-		if err := g.spreadTo(ctx, tx, child, o, replace); err != nil {
-			return g.concealBelow(o, err)
-		}
-	}
-	return nil
-}
-
-func (g *guard) spreadTo(ctx context.Context, tx store.Tx, child, parent *Object, replace bool) error {
-	given := child.ownParts(parent)
-	if replace {
-		if err := g.demand(child, security.WriteDAC, toChange); err != nil {
-			return err
-		}
-		given.None, given.DACL = false, security.ACL{}
-	}
-	changed, err := g.rewrite(tx, child, parent, given)
-	if errors.Is(err, security.StatusInvalidACL) {
-		return security.StatusInvalidACL.Errorf("%s; replacing the children's entries would make room", security.MessageOf(err))
-	}
-	if err != nil || (!changed && !replace) {
-		return err
-	}
-	// Inheriting takes no right in the child's DACL, but labels and roles have their say.
-	if decision := g.beyondDACL(child, security.WriteDAC, toChange); !decision.Allowed() {
-		return g.enforce(child, security.WriteDAC, decision)
-	}
-	return g.spread(ctx, tx, child, replace)
-}
-
-// concealBelow takes the name out of a refusal about what a container holds,
-// unless the caller could list that at its present level.
-func (g *guard) concealBelow(container *Object, err error) error {
-	refusal, isRefusal := errors.AsType[*security.Error](err)
-	if !isRefusal || isTrusted(g.subject) ||
-		(g.could(container, containerRights[container.Type].list, toFetch) && !container.Label.Above(g.levelOf(g.subject))) {
-		return err
-	}
-	return refusal.Status.Errorf("the change cannot spread to an object below %q", container.Path)
-}
-
-// ownParts returns what to set so that o keeps its own entries and inherits from parent afresh.
-func (o *Object) ownParts(parent *Object) *security.Descriptor {
-	parts := *o.Descriptor
-	if parts.None {
-		parts.SACL.State = security.ACLAbsent
-	}
-	if inherited, _ := o.inherit(parent.acl(sacl)); parts.SACL.State == security.ACLAbsent && len(inherited) > 0 {
-		parts.SACL.State = security.ACLListed
-	}
-	return &parts
 }
 
 func onlyDACL(acl security.ACL) *security.Descriptor {
 	return &security.Descriptor{DACL: acl, SACL: security.ACL{State: security.ACLAbsent}}
 }
 
-// auditChange reports whether the descriptor has changed. A change of the SACL is
-// always logged, and one of the other parts when the SACL asks for it.
-func (g *guard) auditChange(before, after *Object) bool {
-	was, is := before.Descriptor, after.Descriptor
-	var used security.Mask
-	if was.Owner != is.Owner || was.Group != is.Group {
-		used |= security.WriteOwner
-	}
-	if was.None != is.None || !sameACL(was.DACL, is.DACL) {
-		used |= security.WriteDAC
-	}
-	if isAudited(g.request(before, used, toChange), used, true) {
+// auditChange always logs a change of the SACL, and one of the other parts when the SACL asks for it.
+func (g *guard) auditChange(r *revision) {
+	was, is := r.before.Descriptor, r.after.Descriptor
+	used := r.rightsUsed()
+	permissions := used &^ security.AccessSystemSecurity
+	if isAudited(g.request(r.before, permissions, toChange), permissions, true) {
 		details := audit.Details{"old": logged(withoutSACL(was)), "new": logged(withoutSACL(is))}
-		g.events = append(g.events, g.event(after, audit.PermissionsChanged, details))
+		g.events = append(g.events, g.event(r.after, audit.PermissionsChanged, details))
 	}
-	saclChanged := !sameACL(was.SACL, is.SACL)
-	if saclChanged && len(before.acl(sacl))+len(after.acl(sacl)) > 0 {
-		g.events = append(g.events, g.event(after, audit.AuditingChanged, audit.Details{"old": logged(was), "new": logged(is)}))
+	if used != permissions && len(r.before.acl(sacl))+len(r.after.acl(sacl)) > 0 {
+		details := audit.Details{"old": logged(was), "new": logged(is)}
+		g.events = append(g.events, g.event(r.after, audit.AuditingChanged, details))
 	}
-	return used != 0 || saclChanged
 }
 
 // logged returns a descriptor as SDDL, or in hex where SDDL cannot say it.

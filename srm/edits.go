@@ -135,15 +135,25 @@ const (
 // SetInheritance switches the inheritance of an object's DACL.
 func (m *Monitor) SetInheritance(ctx context.Context, caller *Subject, at string, to Inheritance) (*Object, error) {
 	return m.editDACL(ctx, caller, at, false, func(_ *Object, acl *security.ACL) error {
-		acl.Protected = to != InheritanceOn
-		if to != InheritanceOffCopy {
-			acl.Entries = slices.DeleteFunc(acl.Entries, isInherited)
-		} else if slices.ContainsFunc(acl.Entries, isInherited) {
-			// Copied denies would otherwise stand behind the object's own allows.
-			slices.SortStableFunc(acl.Entries, func(a, b security.ACE) int { return cmp.Compare(rank(a), rank(b)) })
+		if to == InheritanceOffCopy {
+			*acl = protectedCopy(*acl)
+			return nil
 		}
+		acl.Protected = to != InheritanceOn
+		acl.Entries = slices.DeleteFunc(acl.Entries, isInherited)
 		return nil
 	})
+}
+
+// protectedCopy returns what to assign so that an ACL stops inheriting and keeps all its entries.
+func protectedCopy(acl security.ACL) security.ACL {
+	acl.Protected = true
+	if slices.ContainsFunc(acl.Entries, isInherited) {
+		// Copied denies would otherwise stand behind the object's own allows.
+		denyFirst := func(a, b security.ACE) int { return cmp.Compare(rank(a), rank(b)) }
+		acl.Entries = slices.SortedStableFunc(slices.Values(acl.Entries), denyFirst)
+	}
+	return acl
 }
 
 func rank(entry security.ACE) int {

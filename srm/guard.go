@@ -40,11 +40,21 @@ func (g *guard) could(o *Object, want security.Mask, as use) bool {
 	return g.decide(o, g.request(o, want, as)).Allowed()
 }
 
-// beyondDACL applies labels and roles alone, where something else has stood in for the descriptor.
+// beyondDACL applies integrity, labels and roles, where something else has stood in for the DACL.
 func (g *guard) beyondDACL(o *Object, want security.Mask, as use) Decision {
+	open := *o.Descriptor
+	open.DACL = security.ACL{State: security.ACLNull}
 	request := g.request(o, want, as)
-	request.Descriptor = &security.Descriptor{None: true}
+	request.Descriptor = &open
 	return g.decide(o, request)
+}
+
+// requireBeyondDACL returns the refusal of beyondDACL. It makes no access, so only a refusal is audited.
+func (g *guard) requireBeyondDACL(o *Object, want security.Mask) error {
+	if decision := g.beyondDACL(o, want, toChange); !decision.Allowed() {
+		return g.enforce(o, want, decision)
+	}
+	return nil
 }
 
 // demand makes an access, or returns why not.

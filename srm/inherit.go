@@ -15,6 +15,18 @@ type side func(*security.Descriptor) *security.ACL
 func dacl(d *security.Descriptor) *security.ACL { return &d.DACL }
 func sacl(d *security.Descriptor) *security.ACL { return &d.SACL }
 
+// sides lists both, each with the right that it takes to change it.
+var sides = [...]struct {
+	of    side
+	right security.Mask
+}{{dacl, security.WriteDAC}, {sacl, security.AccessSystemSecurity}}
+
+// inherits reports whether one side of o takes entries from its container.
+func (o *Object) inherits(of side) bool {
+	acl := of(o.Descriptor)
+	return !o.Descriptor.None && !acl.Protected && acl.State != security.ACLNull
+}
+
 // acl returns the entries on one side. The root's parent, which is nil, has none.
 func (o *Object) acl(of side) []security.ACE {
 	if o == nil || o.Descriptor.None {
@@ -136,8 +148,9 @@ func (o *Object) compose(given *security.Descriptor, parent *Object, creator *se
 		Owner: cmp.Or(given.Owner, creator.Owner, creator.User),
 		Group: cmp.Or(given.Group, creator.PrimaryGroup, creator.User),
 	}
-	if o.assign(dacl, given.DACL, parent); o.Descriptor.DACL.State == security.ACLAbsent {
-		o.assign(dacl, security.ACL{Entries: creator.DefaultDACL}, nil)
+	o.assign(dacl, given.DACL, parent)
+	if o.Descriptor.DACL.State == security.ACLAbsent {
+		o.assign(dacl, security.ACL{Entries: creator.DefaultDACL, Protected: given.DACL.Protected}, nil)
 	}
 	o.assign(sacl, given.SACL, parent)
 	// Without a label, a creator below Medium could not write to what it has made.

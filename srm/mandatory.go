@@ -40,9 +40,28 @@ func (m *Monitor) SetRoleRequirement(ctx context.Context, caller *Subject, at st
 			err = g.govern(ctx, tx, o, parent != nil && parent.Governed)
 		}
 		g.reach(o)
-		g.events = append(g.events, g.event(o, audit.RoleRequirementChanged, audit.Details{"required": strconv.FormatBool(required)}).Ending(err))
+		g.auditRoleRequirement(o, required, err)
 		return err
 	})
+}
+
+// dropRoleRequirement guards the deletion of an object that is marked as requiring a role. A new
+// object in its place would have no mark, so deleting it takes what removing the mark does.
+func (g *guard) dropRoleRequirement(o *Object) (err error) {
+	if !o.RequiresRole {
+		return nil
+	}
+	if !g.subject.administrator {
+		err = security.StatusAccessDenied.Errorf(
+			"%q is marked as requiring a role, and deleting it would remove the mark, which takes an administrator", o.Path)
+	}
+	g.auditRoleRequirement(o, false, err)
+	return err
+}
+
+func (g *guard) auditRoleRequirement(o *Object, required bool, outcome error) {
+	event := g.event(o, audit.RoleRequirementChanged, audit.Details{"required": strconv.FormatBool(required)})
+	g.events = append(g.events, event.Ending(outcome))
 }
 
 // mark changes what an object has beside its descriptor.
@@ -89,20 +108,6 @@ func (g *guard) govern(ctx context.Context, tx store.Tx, o *Object, fromAbove bo
 func (g *guard) demandNoWriteDown(o *Object) error {
 	if g.subject.token.Clearance.Above(o.Label) && g.levelOf(g.subject).Above(o.Label) {
 		return security.StatusAccessDenied.Errorf("this would change %q, which the label model refuses to %s: that is writing down", o.Path, g.subject.token.Principal())
-	}
-	return nil
-}
-
-// checkNewlyInherits keeps a container's entries from being copied into an object with a lower label.
-func (g *guard) checkNewlyInherits(before, after, parent *Object) error {
-	inherits := func(o *Object, of side) bool {
-		acl := of(o.Descriptor)
-		return !o.Descriptor.None && !acl.Protected && acl.State != security.ACLNull
-	}
-	for _, of := range []side{dacl, sacl} {
-		if parent != nil && parent.Label.Above(after.Label) && inherits(after, of) && !inherits(before, of) && !isTrusted(g.subject) {
-			return security.StatusAccessDenied.Errorf("%q would start to inherit from a container with a higher label, which the label model refuses: keep it protected", after.Path)
-		}
 	}
 	return nil
 }

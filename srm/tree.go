@@ -2,6 +2,7 @@ package srm
 
 import (
 	"context"
+	"slices"
 
 	"example.com/ntauth/internal/audit"
 	"example.com/ntauth/internal/store"
@@ -56,7 +57,7 @@ func (m *Monitor) Create(ctx context.Context, caller *Subject, spec NewObject) (
 		if made, err = newChild(tx, parent, p[len(p)-1], container, spec.Type); err != nil {
 			return err
 		}
-		if err := g.checkCreation(made, spec); err != nil {
+		if err := g.checkCreation(made, parent, spec); err != nil {
 			return err
 		}
 		made.compose(spec.Descriptor, parent, caller.token)
@@ -101,18 +102,31 @@ func newChild(r store.Reader, parent *Object, name string, container bool, t *se
 	return child, err
 }
 
-func (g *guard) checkCreation(made *Object, spec NewObject) error {
-	given := spec.Descriptor
-	if given == nil {
+// checkCreation refuses a descriptor that the caller may not give to a new object.
+func (g *guard) checkCreation(made, parent *Object, spec NewObject) error {
+	if spec.Descriptor == nil {
 		return nil
 	}
-	// With no descriptor it would inherit no auditing, now or later.
-	setsSACL := given.None || given.SACL.State != security.ACLAbsent
-	privileges := g.subject.token.EnabledPrivileges
-	if setsSACL && !privileges.Has(security.SeSecurity) && (!spec.RestoreIntent || !privileges.Has(security.SeRestore)) {
-		return security.StatusPrivilegeNotHeld.Errorf("choosing the SACL of %q, or giving it no descriptor, takes SeSecurityPrivilege, enabled", made.Path)
+	// That includes no descriptor at all, with which it would inherit no auditing, now or later.
+	if rightsToSet(spec.Descriptor)&security.AccessSystemSecurity != 0 {
+		if err := g.checkChoosingSACL(made, parent); err != nil {
+			return err
+		}
 	}
-	return g.checkGiven(given, security.SID{}, spec.KeepOrder)
+	return g.checkGiven(spec.Descriptor, security.SID{}, spec.KeepOrder)
+}
+
+// checkChoosingSACL takes what it would take to make the object with the SACL that it inherits, and then set another.
+func (g *guard) checkChoosingSACL(made, parent *Object) error {
+	unlabelled := g.request(made, security.AccessSystemSecurity, toChange)
+	unlabelled.Descriptor = &security.Descriptor{None: true}
+	if !Check(unlabelled).Allowed() {
+		return security.StatusPrivilegeNotHeld.Errorf(
+			"choosing or protecting the SACL of %q, or giving it no descriptor, takes SeSecurityPrivilege, enabled", made.Path)
+	}
+	heir := *made
+	heir.compose(nil, parent, g.subject.token)
+	return g.requireBeyondDACL(&heir, security.AccessSystemSecurity)
 }
 
 // List returns a container's children, without their descriptors.
@@ -146,7 +160,14 @@ func (m *Monitor) Delete(ctx context.Context, caller *Subject, at string, option
 		if err != nil {
 			return err
 		}
-		if err := g.demandDelete(tx, object); err != nil {
+		parent, err := parentOf(tx, object)
+		if err != nil {
+			return err
+		}
+		if err := g.demandDelete(object, parent); err != nil {
+			return err
+		}
+		if err := g.dropRoleRequirement(object); err != nil {
 			return err
 		}
 		err = eachChild(tx, object, "", func(*Object) (bool, error) {
@@ -155,20 +176,14 @@ func (m *Monitor) Delete(ctx context.Context, caller *Subject, at string, option
 		if err != nil {
 			return err
 		}
-		if isAudited(g.request(object, security.Delete, toChange), security.Delete, true) {
-			g.events = append(g.events, g.event(object, audit.ObjectDeleted, nil))
-		}
+		g.auditDeletion(object, parent)
 		return objects.Delete(tx, object.path.key())
 	})
 }
 
 // demandDelete takes DELETE on the object, or else the right to delete its
 // container's children. That right stands in for the object's DACL, and for no other model.
-func (g *guard) demandDelete(r store.Reader, o *Object) error {
-	parent, err := parentOf(r, o)
-	if err != nil {
-		return err
-	}
+func (g *guard) demandDelete(o, parent *Object) error {
 	if parent == nil {
 		return security.StatusCannotDelete.Errorf("the root cannot be deleted")
 	}
@@ -183,6 +198,16 @@ func (g *guard) demandDelete(r store.Reader, o *Object) error {
 		return err
 	}
 	return g.enforce(o, security.Delete, g.beyondDACL(o, security.Delete, toChange))
+}
+
+// auditDeletion logs a deletion if the SACL asks for that. It also does if a new object in the same place
+// would not get the label or the SACL back, since lowering a label and changing a SACL are always logged.
+func (g *guard) auditDeletion(o, parent *Object) {
+	isOwn := func(entry security.ACE) bool { return !isInherited(entry) }
+	losesGuards := o.Label.Above(parent.Label) || slices.ContainsFunc(o.acl(sacl), isOwn)
+	if losesGuards || isAudited(g.request(o, security.Delete, toChange), security.Delete, true) {
+		g.events = append(g.events, g.event(o, audit.ObjectDeleted, nil))
+	}
 }
 
 // Security returns an object with its descriptor, which lacks the SACL unless that is asked for.

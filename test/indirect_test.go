@@ -1,0 +1,285 @@
+package test
+
+import (
+	"encoding/binary"
+	"fmt"
+	"testing"
+
+	pb "example.com/ntauth/proto/ntauth/v1"
+	"example.com/ntauth/security"
+)
+
+// layered is the lab of the tests of changes that reach an object by an indirect path.
+const layered = `
+domain: corp.example
+labels: [public, secret]
+roles:
+  Editor: {rules: [{allow: [read, write, delete, write_dac], objects: 'FS1:/bank/'}]}
+users:
+  analyst: {password: PW, clearance: secret}
+  clerk: {password: PW, roles: [Editor]}
+  auditor: {password: PW, roles: [Editor]}
+  boss: {password: PW, roles: [Editor]}
+groups:
+  Domain Admins: {members: [boss]}
+machines:
+  FS1:
+    rights: {SeSecurityPrivilege: [auditor]}
+    objects:
+      /: {sddl: 'D:P(A;OICI;FA;;;WD)'}
+      /plan: {label: secret}
+      /audited/: {sddl: 'S:(AU;OICISA;FA;;;WD)(ML;OICIIO;NW;;;HI)(RA;OICI;;;;WD;("desk",TI,0,7))'}
+      /app/: {}
+      /app/etc/config: {sddl: 'S:(ML;;NW;;;HI)'}
+      /filtered/file: {sddl: 'S:(FL;;FR;;;WD;(@User.desk == 7))'}
+      /bank/: {require_role: true}
+      /bank/open: {descriptor: none}
+      /bank/till/: {require_role: true}
+`
+
+// observer returns FS1's own token, which may read every descriptor whole.
+func (w *world) observer() desk {
+	enable := &pb.AdjustTokenRequest{EnablePrivileges: []string{"SeSecurityPrivilege", "SeBackupPrivilege", "SeRestorePrivilege", "SeRelabelPrivilege"}}
+	return desk{w, must(w.adjust(must(w.System("FS1")), enable))}
+}
+
+func (d desk) whole(path string) *pb.ObjectSecurity {
+	request := &pb.GetSecurityRequest{Path: path, IncludeSacl: true, BackupIntent: true}
+	return must(securityOf(d.srm().GetSecurity(d.Context(d.ctx), request)))
+}
+
+func (d desk) inherit(path string, to pb.Inheritance) (*pb.ObjectSecurity, error) {
+	return securityOf(d.srm().SetInheritance(d.Context(d.ctx), &pb.SetInheritanceRequest{Path: path, Inheritance: to}))
+}
+
+func (d desk) replace(path, text string) (*pb.ObjectSecurity, error) {
+	return d.setWith(&pb.SetSecurityRequest{Path: path, SecurityDescriptor: sddlOf(text), Children: pb.Propagation_PROPAGATION_REPLACE})
+}
+
+// refusedBy checks that a change is refused by a model, and that the container it names is as it was.
+func (w *world) refusedBy(model, path string, change func() (*pb.ObjectSecurity, error)) {
+	w.t.Helper()
+	version := w.observer().whole(path).GetVersion()
+	_, err := change()
+	is(w.t, err, security.StatusAccessDenied)
+	contains(w.t, err.Error(), model+" model")
+	equal(w.t, "the version of "+path, w.observer().whole(path).GetVersion(), version)
+}
+
+// The bits of a descriptor's control word.
+const (
+	saclPresent   = 0x0010
+	daclProtected = 0x1000
+	saclProtected = 0x2000
+	selfRelative  = 0x8000
+)
+
+// headerOnly returns a descriptor that has nothing but control bits and the resource manager's byte.
+func headerOnly(control uint16) *pb.DescriptorInput {
+	header := make([]byte, 20)
+	header[0], header[1] = 1, 0xff
+	binary.LittleEndian.PutUint16(header[2:], control|selfRelative)
+	return &pb.DescriptorInput{Form: &pb.DescriptorInput_Binary{Binary: header}}
+}
+
+func TestNoControlBitShedsAnInheritedSACL(t *testing.T) {
+	w := start(t, layered)
+	clerk, observer := w.desk("clerk"), w.observer()
+	clerk.make("/audited/plain")
+	inherited := must(observer.sacl("/audited/plain"))
+	contains(t, inherited, "(AU;", "(ML;", "(RA;")
+	for bit := range 16 {
+		control, path := uint16(1)<<bit, fmt.Sprint("/audited/", bit)
+		_, err := clerk.createWith(&pb.CreateObjectRequest{Path: path, SecurityDescriptor: headerOnly(control)})
+		if control == saclProtected || control == saclPresent {
+			is(t, err, security.StatusPrivilegeNotHeld)
+			continue
+		}
+		ok(t, err)
+		equal(t, "the SACL of "+path, must(observer.sacl(path)), inherited)
+		var stored security.Descriptor
+		ok(t, stored.UnmarshalBinary(observer.whole(path).GetSecurityDescriptor().GetBinary()))
+		equal(t, "the other bits stored", int(stored.Control)+int(stored.ResourceManager), 0)
+	}
+}
+
+func TestProtectingAnACLTakesTheRightToSetIt(t *testing.T) {
+	w := start(t, layered)
+	clerk, boss := w.desk("clerk"), w.desk("boss", "SeSecurityPrivilege")
+	protect := func(d desk, path string, control uint16) (*pb.ObjectSecurity, error) {
+		return d.setWith(&pb.SetSecurityRequest{Path: path, SecurityDescriptor: headerOnly(control)})
+	}
+	must(boss.set("/app", "S:(AU;OISA;FA;;;WD)"))
+	must(boss.createWith(&pb.CreateObjectRequest{Path: "/app/none", SecurityDescriptor: noDescriptor}))
+	must(boss.create("/app/owned", "D:P(A;;WO;;;WD)"))
+	clerk.make("/app/file")
+	is(t, errOf(protect(clerk, "/app/file", saclProtected)), security.StatusPrivilegeNotHeld)
+	is(t, errOf(protect(clerk, "/app/none", saclProtected|daclProtected)), security.StatusPrivilegeNotHeld)
+	is(t, errOf(protect(clerk, "/app/owned", daclProtected)), security.StatusAccessDenied)
+
+	protected := must(protect(boss, "/app/file", saclProtected|daclProtected)).GetSecurityDescriptor()
+	contains(t, protected.GetSddl(), "D:PAI(A;;FA;;;WD)S:PAI(AU;SA;FA;;;WD)")
+	made := must(clerk.createWith(&pb.CreateObjectRequest{Path: "/app/own", SecurityDescriptor: headerOnly(daclProtected)}))
+	equal(t, "the protection of a default DACL", made.GetSecurityDescriptor().GetDacl().GetProtected(), true)
+}
+
+func TestChoosingANewObjectsSACLTakesWhatSettingItWould(t *testing.T) {
+	w := start(t, layered)
+	auditor := w.desk("auditor", "SeSecurityPrivilege")
+	ok(t, w.activate(auditor.Session, "Editor"))
+	must(auditor.create("/app/quiet", "S:P"))
+	w.refusedBy("integrity", "/audited", func() (*pb.ObjectSecurity, error) { return auditor.create("/audited/f", "S:P") })
+	w.refusedBy("role", "/bank", func() (*pb.ObjectSecurity, error) { return auditor.create("/bank/f", "S:P") })
+	must(w.desk("boss", "SeSecurityPrivilege").create("/audited/f", "S:P"))
+}
+
+func TestAChangeDoesNotSpreadToAnObjectOfHigherIntegrity(t *testing.T) {
+	w := start(t, layered)
+	clerk, auditor := w.desk("clerk"), w.desk("auditor", "SeSecurityPrivilege")
+	must(w.desk("boss").grant("/app", "analyst", pb.Scope_SCOPE_SUBTREE, "read"))
+	ctx := clerk.Context(w.ctx)
+	for _, change := range []func() (*pb.ObjectSecurity, error){
+		func() (*pb.ObjectSecurity, error) { return clerk.grant("/app", "clerk", pb.Scope_SCOPE_SUBTREE, "all") },
+		func() (*pb.ObjectSecurity, error) { return clerk.set("/app", "D:(D;OI;FW;;;BA)") },
+		func() (*pb.ObjectSecurity, error) { return clerk.replace("/app", "D:") },
+		func() (*pb.ObjectSecurity, error) { return clerk.inherit("/app", pb.Inheritance_INHERITANCE_OFF_REMOVE) },
+		func() (*pb.ObjectSecurity, error) { return auditor.set("/app", "S:(AU;OISA;FA;;;WD)") },
+		func() (*pb.ObjectSecurity, error) { return clerk.grant("/filtered", "clerk", 0, "all") },
+		func() (*pb.ObjectSecurity, error) {
+			return securityOf(clerk.srm().RevokeAccess(ctx, &pb.RevokeAccessRequest{Path: "/app", Trustee: "analyst"}))
+		},
+		func() (*pb.ObjectSecurity, error) {
+			return securityOf(clerk.srm().DenyAccess(ctx, &pb.DenyAccessRequest{Path: "/app/etc", Trustee: "boss", Rights: rights("write")}))
+		},
+	} {
+		w.refusedBy("integrity", "/app", change)
+	}
+	must(clerk.grant("/app", "clerk", pb.Scope_SCOPE_FILES, "all")) // which does not reach it
+}
+
+func TestAChangeOfOneACLLeavesTheOtherAloneBelow(t *testing.T) {
+	w := start(t, layered)
+	clerk, boss, observer := w.desk("clerk"), w.desk("boss", "SeSecurityPrivilege"), w.observer()
+	must(boss.create("/homes/", "D:(A;OIIO;FR;;;CO)S:(AU;OIIOSA;FA;;;CO)"))
+	w.desk("analyst").make("/homes/first", "/homes/second")
+	must(clerk.takeOwnership("/homes/first", ""))
+	must(clerk.grant("/homes", "boss", 0, "read"))
+	equal(t, "the SACL", must(observer.sacl("/homes/first")), "(AU;IDSA;FA;;;analyst)")
+
+	dacl := daclOf(must(clerk.takeOwnership("/homes/second", "")))
+	must(boss.set("/homes", "S:(AU;OISA;FW;;;WD)"))
+	clerk.hasDACL("/homes/second", dacl)
+}
+
+func TestRolesHaveTheirSayOnEachPartThatChanges(t *testing.T) {
+	w := start(t, layered)
+	auditor := w.desk("auditor", "SeSecurityPrivilege")
+	ok(t, w.activate(auditor.Session, "Editor"))
+	must(w.observer().create("/bank/till/today", ""))
+	must(w.observer().set("/app/etc", "S:P"))
+	must(w.observer().set("/audited", "S:P"))
+	must(w.observer().set("/filtered", "S:P"))
+	// Editor has write_dac, but neither system_security nor write_owner.
+	w.refusedBy("role", "/", func() (*pb.ObjectSecurity, error) { return auditor.set("/", "S:(AU;OICISA;FA;;;WD)") })
+	w.refusedBy("role", "/bank/open", func() (*pb.ObjectSecurity, error) { return auditor.set("/bank/open", "D:") })
+	w.refusedBy("role", "/bank", func() (*pb.ObjectSecurity, error) { return auditor.replace("/bank", "D:") })
+}
+
+func TestAContainerThatGainsADescriptorPassesItOn(t *testing.T) {
+	w := start(t, layered)
+	clerk, observer := w.desk("clerk"), w.observer()
+	for _, path := range []string{"/app/none/", "/audited/none/"} {
+		must(observer.createWith(&pb.CreateObjectRequest{Path: path, SecurityDescriptor: noDescriptor}))
+		must(clerk.create(path+"file", "D:(A;;FR;;;AU)"))
+	}
+	must(clerk.set("/app/none", `O:CORP\clerk`))
+	clerk.hasDACL("/app/none/file", "(A;;FR;;;AU)(A;ID;FA;;;WD)")
+	is(t, errOf(clerk.set("/audited/none", "D:")), security.StatusPrivilegeNotHeld) // the file's SACL would change
+}
+
+// secretAbovePublic makes a secret /top/, and below it a line of secret containers that ends in a
+// public leaf. The first of them is protected, and keeps out an entry that a secret logon then writes.
+func (w *world) secretAbovePublic(top string, depth int, sddl string) (gate, leaf string) {
+	observer := w.observer()
+	gate = top + "gate/"
+	observer.make(top)
+	must(observer.create(gate, sddl))
+	line := []string{top, gate}
+	for range depth - 2 {
+		line = append(line, line[len(line)-1]+"sub/")
+		observer.make(line[len(line)-1])
+	}
+	leaf = line[len(line)-1] + "leaf"
+	observer.make(leaf)
+	for _, container := range line {
+		must(observer.relabel(container, "secret"))
+	}
+	must(w.tainted().grant(top, "S-1-5-80-7", pb.Scope_SCOPE_SUBTREE, "read"))
+	return gate, leaf
+}
+
+func TestSecretEntriesReachNoPublicObjectAtAnyDepth(t *testing.T) {
+	w := start(t, layered)
+	const open = "D:P(A;OICI;FA;;;WD)"
+	for depth := 2; depth <= 5; depth++ {
+		top := fmt.Sprintf("/top%d/", depth)
+		gate, leaf := w.secretAbovePublic(top, depth, open)
+		for _, d := range []desk{w.desk("clerk"), w.desk("analyst")} {
+			is(t, errOf(d.inherit(gate, pb.Inheritance_INHERITANCE_ON)), security.StatusAccessDenied)
+			is(t, errOf(d.set(gate, "D:")), security.StatusAccessDenied)
+			is(t, errOf(securityOf(d.srm().GrantAccess(d.Context(w.ctx), &pb.GrantAccessRequest{
+				Path: top, Trustee: "boss", Rights: rights("read"), Children: pb.Propagation_PROPAGATION_REPLACE,
+			}))), security.StatusAccessDenied)
+		}
+		clerk := w.desk("clerk")
+		clerk.hasDACL(leaf, "(A;ID;FA;;;WD)")
+		// With the leaf protected, nothing flows down.
+		must(clerk.inherit(leaf, pb.Inheritance_INHERITANCE_OFF_COPY))
+		must(clerk.inherit(gate, pb.Inheritance_INHERITANCE_ON))
+	}
+
+	gate, _ := w.secretAbovePublic("/null/", 2, "D:NO_ACCESS_CONTROL")
+	is(t, errOf(w.desk("clerk").set(gate, "D:")), security.StatusAccessDenied)
+
+	gate, _ = w.secretAbovePublic("/sacl/", 3, open+"S:P")
+	must(w.observer().set("/sacl", "S:(AU;OICISA;FA;;;S-1-5-80-7)"))
+	is(t, errOf(w.desk("auditor", "SeSecurityPrivilege").set(gate, "S:")), security.StatusAccessDenied)
+}
+
+func TestASecretLogonCannotHideAChangeBehindCreatorOwner(t *testing.T) {
+	w := start(t, layered)
+	clerk := w.desk("clerk")
+	must(clerk.create("/box/", "D:(A;OIIO;FR;;;clerk)"))
+	clerk.make("/box/note")
+	must(clerk.relabel("/box", "secret"))
+	// The note would look the same until it had another owner.
+	w.refusedBy("label", "/box", func() (*pb.ObjectSecurity, error) { return w.tainted().set("/box", "D:(A;OIIO;FR;;;CO)") })
+}
+
+func TestDeletingAnObjectThatRequiresARoleTakesAnAdministrator(t *testing.T) {
+	w := start(t, layered)
+	clerk, boss := w.acting("clerk", "Editor"), w.acting("boss", "Editor")
+	ok(t, clerk.remove("/bank/open"))
+	is(t, clerk.remove("/bank/till"), security.StatusAccessDenied)
+	is(t, boss.remove("/bank"), security.StatusDirectoryNotEmpty)
+	ok(t, boss.remove("/bank/till"))
+	err := clerk.remove("/bank")
+	is(t, err, security.StatusAccessDenied)
+	contains(t, err.Error(), "requiring a role", "administrator")
+	equal(t, "reading with no role", w.allowed(w.logon("FS1", "analyst"), "/bank", "read"), false)
+	same(t, "the events", each(w.events("FS1", "", 4913), func(e *pb.Event) string { return e.GetStatus() + " " + e.GetObject() }),
+		"ACCESS_DENIED /bank/till/", "SUCCESS /bank/till/", "ACCESS_DENIED /bank/")
+}
+
+func TestDeletingAnObjectWithALabelOrSACLOfItsOwnIsAlwaysLogged(t *testing.T) {
+	w := start(t, layered)
+	clerk := w.desk("clerk")
+	clerk.make("/plain")
+	must(w.observer().create("/watched", "S:(AU;SA;0x1;;;WD)"))
+	is(t, clerk.remove("/app/etc/config"), security.StatusAccessDenied)
+	ok(t, w.desk("boss").remove("/app/etc/config"))
+	for _, path := range []string{"/plain", "/watched", "/plan"} {
+		ok(t, clerk.remove(path))
+	}
+	same(t, "the deletions logged", each(w.events("FS1", "", 4660), (*pb.Event).GetObject), "/app/etc/config", "/watched", "/plan")
+}
