@@ -18,7 +18,8 @@ type Ask struct {
 	Explain bool
 	// DryRun decides without making the access, so that is not audited and the level stays.
 	DryRun bool
-	// For decides for another subject than the caller, as a dry run. It takes what Explain does.
+	// For decides for another subject than the caller, as a dry run. It takes what Explain does, and
+	// fails where an explanation would withhold the descriptor, which such decisions would reveal.
 	For *Subject
 }
 
@@ -74,10 +75,14 @@ func (g *guard) answer(ctx context.Context, ask *Ask, answer *Answer) error {
 	if err != nil {
 		return err
 	}
-	if ask.Explain || ask.For != nil || supposes {
-		if err := g.demandInsight(object); err != nil {
-			return err
-		}
+	switch {
+	case ask.For != nil || supposes:
+		err = g.requireInsightAtLevel(object)
+	case ask.Explain:
+		err = g.demandInsight(object)
+	}
+	if err != nil {
+		return err
 	}
 	request := &g.scratch
 	*request = Request{Subject: g.subject, Descriptor: object.Descriptor, Type: object.Type, Want: want, Algorithm: g.algorithm, Options: ask.Options}
@@ -111,66 +116,53 @@ func (g *guard) explain(line []*Object, request *Request, decision Decision) *Ex
 	}
 	// A dry run or a refusal must not raise the level, so it shows no more than the logon may already know.
 	switch {
-	case !isTrusted(g.subject) && o.Label.Rank > 0 && o.Label.Above(g.levelOf(g.subject)):
+	case !g.levelCovers(o.Label):
 		return explainWithout(request, decision, "The descriptor is not shown, since its label is above the level of the caller's logon.")
 	case !g.mayFetch(o).Allowed():
 		return explainWithout(request, decision, "The descriptor is not shown, since no active role of the caller's allows read_control.")
 	}
 	g.auditInsight(o)
 	x := Explain(request)
-	traceOrigins(line, x)
+	traceOrigins(g.visibleLineage(line), x)
 	return x
 }
 
 // note shows a decision in a lab's report, whose reader may know every descriptor.
 func (g *guard) note(ctx context.Context, o *Object, request *Request) {
 	x := Explain(request)
-	if line, err := store.Read(ctx, g.store, func(r store.Reader) ([]*Object, error) { return lineage(r, o.Path) }); err == nil && line[0].Version == o.Version {
+	line, err := store.Read(ctx, g.store, func(r store.Reader) ([]*Object, error) { return lineage(r, o.storedPath) })
+	if err == nil && line[0].Version == o.Version {
 		traceOrigins(line, x)
 	}
-	g.traced.Note(o.Path, x)
+	g.traced.Note(o.storedPath, x)
 }
 
-// mayFetch applies labels and roles to a caller who has insight into a descriptor. An administrator needs no role.
-func (g *guard) mayFetch(o *Object) Decision {
-	seen := *o
-	seen.Descriptor = &security.Descriptor{None: true}
-	seen.Governed = o.Governed && !g.subject.administrator
-	return g.decide(&seen, g.request(&seen, security.ReadControl, toFetch))
-}
-
-// lineage returns an object and the containers that it inherits from, nearest first.
+// lineage returns an object and all the containers above it, nearest first.
 func lineage(r store.Reader, at string) ([]*Object, error) {
 	object, err := need(r, at)
-	line := []*Object{object}
-	for err == nil && len(object.path) > 0 && slices.ContainsFunc(object.acl(dacl), isInherited) {
-		object, err = parentOf(r, object)
-		line = append(line, object)
+	if err != nil {
+		return nil, err
+	}
+	return lineageOf(r, object)
+}
+
+func lineageOf(r store.Reader, o *Object) (line []*Object, err error) {
+	for o != nil && err == nil {
+		line = append(line, o)
+		o, err = parentOf(r, o)
 	}
 	return line, err
 }
 
-// auditInsight counts showing a descriptor as a use of READ_CONTROL.
-func (g *guard) auditInsight(o *Object) {
-	g.audit(o, g.request(o, security.ReadControl, toFetch), Decision{Granted: security.ReadControl})
-}
-
-// demandInsight guards answers that reveal a descriptor.
-func (g *guard) demandInsight(o *Object) error {
-	request := g.request(o, security.ReadControl, toFetch)
-	decision := Check(request)
-	if decision.Allowed() || g.subject.administrator {
-		return nil
-	}
-	g.audit(o, request, decision)
-	return security.StatusAccessDenied.Errorf("the answer would reveal the descriptor of %q, so it takes read_control or an administrator", o.Path)
-}
-
 // traceOrigins follows each inherited entry up to the container whose own it is.
+// An entry that comes from above the end of the line gets no origin.
 func traceOrigins(line []*Object, x *Explanation) {
 	entries := slices.Clone(line[0].acl(dacl)) // each as the child of the moment has it
 	origins := make([]string, len(entries))
 	for generation, parent := range line[1:] {
+		if !slices.ContainsFunc(entries, isInherited) {
+			break
+		}
 		bequeathed, sources := line[generation].inherit(parent.acl(dacl))
 		bySID := map[security.SID][]int{}
 		for at, entry := range bequeathed {
@@ -179,8 +171,13 @@ func traceOrigins(line []*Object, x *Explanation) {
 		for i, entry := range entries {
 			entries[i] = security.ACE{}
 			candidates := bySID[entry.SID]
-			if n := slices.IndexFunc(candidates, func(at int) bool { return entry.Equal(bequeathed[at]) }); n >= 0 {
-				origins[i], entries[i] = parent.Path, parent.acl(dacl)[sources[candidates[n]]]
+			n := slices.IndexFunc(candidates, func(at int) bool { return entry.Equal(bequeathed[at]) })
+			if n < 0 {
+				continue
+			}
+			entries[i] = parent.acl(dacl)[sources[candidates[n]]]
+			if !isInherited(entries[i]) {
+				origins[i] = parent.Path
 			}
 		}
 	}

@@ -41,7 +41,7 @@ func (m *Monitor) SetSecurity(ctx context.Context, caller *Subject, change Chang
 		if change.IfVersion != nil && *change.IfVersion != o.Version {
 			return nil, security.StatusRevisionMismatch.Errorf("the descriptor of %q has changed since version %d: read it again", o.Path, *change.IfVersion)
 		}
-		return given, g.checkGiven(given, o.Descriptor.Owner, change.KeepOrder)
+		return given, g.checkGiven(given, o, change.KeepOrder)
 	})
 }
 
@@ -66,14 +66,15 @@ func isGiven(acl security.ACL) bool {
 	return acl.State != security.ACLAbsent || acl.Protected
 }
 
-// checkGiven refuses an owner, a label or an order that the subject may not store.
-func (g *guard) checkGiven(given *security.Descriptor, currentOwner security.SID, keepOrder bool) error {
+// checkGiven refuses an owner, a label or an order that the subject may not give to o.
+func (g *guard) checkGiven(given *security.Descriptor, o *Object, keepOrder bool) error {
 	if given.None {
 		return nil
 	}
 	token := g.subject.token
-	if owner := given.Owner; !owner.IsZero() && owner != currentOwner && !token.CanOwn(owner) && !token.EnabledPrivileges.Has(security.SeRestore) {
-		return security.StatusInvalidOwner.Errorf("%s cannot make %s an owner without SeRestorePrivilege, enabled", token.Principal(), Names(nil).Of(owner))
+	if !given.Owner.IsZero() && !g.mayMakeOwner(given.Owner, o) {
+		return security.StatusInvalidOwner.Errorf(
+			"%s cannot make %s an owner without SeRestorePrivilege, enabled", token.Principal(), Names(nil).Of(given.Owner))
 	}
 	for _, entry := range listed(given.SACL) {
 		if entry.Type != security.MandatoryLabel {
@@ -92,6 +93,16 @@ func (g *guard) checkGiven(given *security.Descriptor, currentOwner security.SID
 			"DACL entry %d is out of canonical order, which is denies, allows, then inherited entries: move it, or ask to keep the order", at+1)
 	}
 	return nil
+}
+
+// mayMakeOwner reports whether the subject may name an owner for o. It may repeat the present one
+// only if it may know who that is, or it could find the owner out by trying.
+func (g *guard) mayMakeOwner(owner security.SID, o *Object) bool {
+	token := g.subject.token
+	if token.CanOwn(owner) || token.EnabledPrivileges.Has(security.SeRestore) {
+		return true
+	}
+	return !o.Descriptor.Owner.IsZero() && g.mayKnowDescriptor(o) && owner == o.Descriptor.Owner
 }
 
 // misplaced is ACL.Misplaced for a DACL that is about to be stored, where
@@ -129,12 +140,21 @@ func (g *guard) edit(ctx context.Context, at string, replace bool, decide func(*
 		if err := g.commit(tx, r); err != nil {
 			return err
 		}
-		return g.spread(ctx, tx, r)
+		// The old version would tell a caller who may not read the descriptor that it already had what was set.
+		if r.rightsUsed() == 0 && !g.mayRead(object, security.ReadControl) {
+			if err := put(tx, object); err != nil {
+				return err
+			}
+		}
+		if err := g.spread(ctx, tx, r); err != nil {
+			return err
+		}
+		return g.present(tx, object)
 	})
 	if err != nil {
 		return nil, err
 	}
-	return g.shown(object), nil
+	return object, nil
 }
 
 // set gives o a new descriptor, which has the given parts in place of its own.

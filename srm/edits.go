@@ -43,7 +43,8 @@ func (m *Monitor) editDACL(ctx context.Context, caller *Subject, at string, repl
 		}
 		// Turning "everyone" into a list would shut out all whom the edit does not name.
 		if o.Descriptor.None || o.Descriptor.DACL.State != security.ACLListed {
-			return nil, security.StatusInvalidACL.Errorf("%q has no DACL to edit, and so admits everyone: set one first", o.Path)
+			refusal := security.StatusInvalidACL.Errorf("%q has no DACL to edit, and so admits everyone: set one first", o.Path)
+			return nil, g.concealDescriptor(o, refusal)
 		}
 		acl := o.Descriptor.DACL
 		acl.Entries = slices.Clone(acl.Entries)
@@ -169,12 +170,13 @@ func (m *Monitor) TakeOwnership(ctx context.Context, caller *Subject, at string,
 	given.Owner = cmp.Or(owner, caller.token.Owner, caller.token.User)
 	g := m.guard(caller, Options{})
 	return g.edit(ctx, at, false, func(o *Object) (*security.Descriptor, error) {
-		if o.Descriptor.None {
-			return nil, security.StatusNoSecurityOnObject.Errorf("%q has no descriptor, and so no owner: set one first", o.Path)
-		}
 		if err := g.demand(o, security.WriteOwner, toChange); err != nil {
 			return nil, err
 		}
-		return given, g.checkGiven(given, o.Descriptor.Owner, false)
+		if o.Descriptor.None {
+			refusal := security.StatusNoSecurityOnObject.Errorf("%q has no descriptor, and so no owner: set one first", o.Path)
+			return nil, g.concealDescriptor(o, refusal)
+		}
+		return given, g.checkGiven(given, o, false)
 	})
 }

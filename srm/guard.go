@@ -23,8 +23,8 @@ type findings struct {
 	events []audit.Event
 	// uninformed says that the outcome so far rests on a level or on roles that were assumed.
 	uninformed bool
-	// reached is the level that its accesses lead to, if the authority has a lower one.
-	reached security.Label
+	// granted is the level that its accesses lead to. reached is the same, unless the authority has that already.
+	granted, reached security.Label
 }
 
 func (m *Monitor) guard(caller *Subject, options Options) *guard {
@@ -62,7 +62,7 @@ func (g *guard) demand(o *Object, want security.Mask, as use) error {
 	request := g.request(o, want, as)
 	decision := g.decide(o, request)
 	if g.traced != nil {
-		g.traced.Note(o.Path, Explain(request))
+		g.traced.Note(o.storedPath, Explain(request))
 	}
 	return g.enforce(o, want, decision)
 }
@@ -106,7 +106,7 @@ func (g *guard) audit(o *Object, request *Request, decision Decision) {
 
 func (g *guard) event(o *Object, id audit.ID, details audit.Details) audit.Event {
 	event := audit.By(g.subject.token, id, details)
-	event.Object = o.Path
+	event.Object = o.storedPath
 	return event
 }
 
@@ -193,22 +193,4 @@ func (g *guard) update(ctx context.Context, change func(store.Tx) error) error {
 		}
 	}
 	return g.log.Refuse(ctx, err, failures...)
-}
-
-// shown returns o as the subject may see it after a change.
-func (g *guard) shown(o *Object) *Object {
-	shown := *o
-	switch {
-	case !g.could(o, security.ReadControl, toFetch):
-		shown.Descriptor = nil
-	case !g.could(o, security.AccessSystemSecurity, toFetch):
-		shown.Descriptor = withoutSACL(o.Descriptor)
-	}
-	return &shown
-}
-
-func withoutSACL(descriptor *security.Descriptor) *security.Descriptor {
-	hidden := *descriptor
-	hidden.SACL = security.ACL{State: security.ACLAbsent}
-	return &hidden
 }

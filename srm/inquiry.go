@@ -165,7 +165,12 @@ func (g *guard) decide(o *Object, r *Request) Decision {
 
 // reach notes an access that has been granted, which raises the caller's level.
 func (g *guard) reach(o *Object) {
-	if to := o.Label.Min(g.subject.token.Clearance); to.Rank > 0 && to.Above(g.dossierOf(g.subject.token).recorded) {
+	to := o.Label.Min(g.subject.token.Clearance)
+	if to.Rank == 0 {
+		return
+	}
+	g.granted = g.granted.Max(to)
+	if to.Above(g.dossierOf(g.subject.token).recorded) {
 		g.reached = g.reached.Max(to)
 	}
 }

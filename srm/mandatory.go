@@ -73,7 +73,10 @@ func (g *guard) mark(ctx context.Context, at string, change func(store.Tx, *Obje
 		if err := change(tx, object); err != nil {
 			return err
 		}
-		return put(tx, object)
+		if err := put(tx, object); err != nil {
+			return err
+		}
+		return g.respell(tx, object)
 	})
 	if err != nil {
 		return nil, err

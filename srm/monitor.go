@@ -3,6 +3,7 @@ package srm
 import (
 	"context"
 	"fmt"
+	"strings"
 
 	"example.com/ntauth/internal/audit"
 	"example.com/ntauth/internal/store"
@@ -39,18 +40,24 @@ func (m *Monitor) Algorithm() Algorithm { return m.algorithm }
 
 // An Object is a stored object. It holds no data.
 type Object struct {
-	// Path ends in / for a container.
+	// Path ends in / for a container. A name in it is spelled as the request spelled it
+	// where its container's label keeps the stored spelling from the caller.
 	Path      string
 	Type      security.ObjectType
 	Container bool
 	// Descriptor is nil where the caller may not read it.
 	Descriptor *security.Descriptor
-	Version    uint64
-	Label      security.Label
+	// SACLWithheld says that the SACL has been left out of Descriptor, whether or not there is one.
+	SACLWithheld bool
+	Version      uint64
+	Label        security.Label
 	// RequiresRole is its own mark. Governed says that it or a container above it has one.
 	RequiresRole, Governed bool
 
-	path path
+	// Until a reply is made, Path and path are spelled as in the request, so that no message can
+	// give the stored spelling away. That is in storedPath, for the store and the security log.
+	path       path
+	storedPath string
 }
 
 type objectRecord struct {
@@ -74,7 +81,7 @@ const (
 
 func (r *objectRecord) object() (_ *Object, err error) {
 	o := &Object{
-		Path: r.Path, Version: r.Version, Descriptor: &security.Descriptor{None: r.NoDescriptor},
+		Path: r.Path, storedPath: r.Path, Version: r.Version, Descriptor: &security.Descriptor{None: r.NoDescriptor},
 		Label: r.Label, RequiresRole: r.RequiresRole, Governed: r.Governed,
 	}
 	if o.path, o.Container, err = parsePath(r.Path); err == nil {
@@ -89,25 +96,46 @@ func (r *objectRecord) object() (_ *Object, err error) {
 	return o, nil
 }
 
+// spell makes o go by another spelling of its path.
+func (o *Object) spell(p path) {
+	o.path, o.Path = p, p.text(o.Container)
+}
+
+// storedName returns o's own name as it is stored.
+func (o *Object) storedName() string {
+	trimmed := strings.TrimSuffix(o.storedPath, "/")
+	return trimmed[strings.LastIndex(trimmed, "/")+1:]
+}
+
 // find returns nil if there is no object at p.
 func find(r store.Reader, p path) (*Object, error) {
 	record, err := objects.Get(r, p.key())
 	if record == nil {
 		return nil, err
 	}
-	return record.object()
+	object, err := record.object()
+	if err != nil {
+		return nil, err
+	}
+	object.spell(p)
+	return object, nil
 }
 
+// need returns the object that a request names.
 func need(r store.Reader, text string) (*Object, error) {
-	p, _, err := parsePath(text)
+	p, endsInSeparator, err := parsePath(text)
 	if err != nil {
 		return nil, err
 	}
 	object, err := find(r, p)
-	if object == nil && err == nil {
-		err = security.StatusObjectNameNotFound.Errorf("there is no object at %q", text)
+	if err != nil {
+		return nil, err
 	}
-	return object, err
+	if object == nil {
+		return nil, security.StatusObjectNameNotFound.Errorf("there is no object at %q", text)
+	}
+	object.Path = p.text(endsInSeparator)
+	return object, nil
 }
 
 // parentOf returns nil for the root.
@@ -115,16 +143,18 @@ func parentOf(r store.Reader, o *Object) (*Object, error) {
 	if len(o.path) == 0 {
 		return nil, nil
 	}
-	return need(r, o.path.parent().String())
+	return need(r, o.path.parent().text(true))
 }
 
 // eachChild visits a container's children in order, from the one after a key.
+// Their own names are as stored, so they are only for a caller who may list o.
 func eachChild(r store.Reader, o *Object, after string, visit func(child *Object) (more bool, err error)) error {
 	return objects.Scan(r, o.path.childPrefix(), after, func(_ string, record *objectRecord) (bool, error) {
 		child, err := record.object()
 		if err != nil {
 			return false, err
 		}
+		child.spell(o.path.child(child.storedName()))
 		return visit(child)
 	})
 }
@@ -148,7 +178,7 @@ func put(tx store.Tx, o *Object) error {
 		o.Version = *last + 1
 	}
 	record := objectRecord{
-		Path: o.Path, Type: o.Type.String(), NoDescriptor: o.Descriptor.None, Version: o.Version,
+		Path: o.storedPath, Type: o.Type.String(), NoDescriptor: o.Descriptor.None, Version: o.Version,
 		Label: o.Label, RequiresRole: o.RequiresRole, Governed: o.Governed,
 	}
 	if !record.NoDescriptor {

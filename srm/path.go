@@ -1,6 +1,7 @@
 package srm
 
 import (
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -21,10 +22,7 @@ type path []string
 // CleanPath returns a path as objects report it, or why no object can have it.
 func CleanPath(text string) (string, error) {
 	p, container, err := parsePath(text)
-	if container && len(p) > 0 {
-		return p.String() + "/", err
-	}
-	return p.String(), err
+	return p.text(container), err
 }
 
 // parsePath also reports whether the text ends in a separator, as a container's does.
@@ -60,7 +58,17 @@ func parsePath(text string) (p path, container bool, err error) {
 
 func (p path) String() string { return "/" + strings.Join(p, "/") }
 
+// text is String with the separator that ends a container's path.
+func (p path) text(container bool) string {
+	if container && len(p) > 0 {
+		return p.String() + "/"
+	}
+	return p.String()
+}
+
 func (p path) parent() path { return p[:len(p)-1] }
+
+func (p path) child(name string) path { return append(slices.Clip(p), name) }
 
 // key sorts a container's children together, apart from their own.
 func (p path) key() string {

@@ -82,7 +82,7 @@ func seedRoot(tx store.Tx, spec SeededObject) (*Object, error) {
 		entry := &creator.DefaultDACL[i]
 		entry.Flags, entry.Mask = security.ObjectInherit|security.ContainerInherit, security.Folder.Map(entry.Mask)
 	}
-	root := &Object{Path: "/", Type: security.Folder, Container: true}
+	root := &Object{Path: "/", storedPath: "/", Type: security.Folder, Container: true}
 	root.compose(spec.Descriptor, nil, &creator)
 	spec.mark(root)
 	return root, put(tx, root)

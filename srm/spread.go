@@ -66,7 +66,7 @@ func (g *guard) commit(tx store.Tx, r *revision) error {
 		return nil
 	}
 	g.auditChange(r)
-	return put(tx, r.after)
+	return putChanged(tx, r.after)
 }
 
 // checkFlowFromAbove keeps what containers hold from flowing into an object with a lower label.
@@ -168,15 +168,4 @@ func (o *Object) reinherit(rights security.Mask, parent *Object) {
 			o.assign(s.of, *s.of(&changed), parent)
 		}
 	}
-}
-
-// concealBelow takes the name out of a refusal about what a container holds,
-// unless the caller could list that at its present level.
-func (g *guard) concealBelow(container *Object, err error) error {
-	refusal, isRefusal := errors.AsType[*security.Error](err)
-	if !isRefusal || isTrusted(g.subject) ||
-		(g.could(container, containerRights[container.Type].list, toFetch) && !container.Label.Above(g.levelOf(g.subject))) {
-		return err
-	}
-	return refusal.Status.Errorf("the change cannot spread to an object below %q", container.Path)
 }

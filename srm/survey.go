@@ -43,11 +43,8 @@ func (m *Monitor) Survey(ctx context.Context, caller *Subject, at string, want R
 		if p.want, err = want.For(p.object.Type); err != nil {
 			return err
 		}
-		if err := g.demandInsight(p.object); err != nil {
+		if err := g.requireInsight(p.object); err != nil {
 			return err
-		}
-		if decision := g.mayFetch(p.object); !decision.Allowed() {
-			return g.enforce(p.object, security.ReadControl, decision)
 		}
 		g.auditInsight(p.object)
 		g.reach(p.object)
@@ -115,9 +112,13 @@ func (m *Monitor) Reachable(ctx context.Context, caller, subject *Subject, top s
 			return err
 		}
 		resume, err := resumeBelow(object, page.After)
-		if err == nil {
-			_, err = w.walk(r, object, resume)
+		if err != nil || !w.admits(object) {
+			return err
 		}
+		if err := g.respell(r, object); err != nil {
+			return err
+		}
+		_, err = w.walk(r, object, resume)
 		return err
 	})
 	return list, err
@@ -151,10 +152,11 @@ func (w walker) walk(r store.Reader, o *Object, resume path) (more bool, err err
 	if resume == nil {
 		more, err = w.visit(o)
 	} else if len(resume) > 0 {
-		last := append(slices.Clone(o.path), resume[0])
+		last := o.path.child(resume[0])
 		after = last.key()
 		var child *Object
 		if child, err = find(r, last); child != nil {
+			child.spell(o.path.child(child.storedName()))
 			more, err = w.walk(r, child, resume[1:])
 		}
 	}

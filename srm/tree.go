@@ -61,27 +61,30 @@ func (m *Monitor) Create(ctx context.Context, caller *Subject, spec NewObject) (
 			return err
 		}
 		made.compose(spec.Descriptor, parent, caller.token)
-		return put(tx, made)
+		if err := putChanged(tx, made); err != nil {
+			return err
+		}
+		return g.present(tx, made)
 	})
 	if err != nil {
 		return nil, err
 	}
-	return g.shown(made), nil
+	return made, nil
 }
 
 // newChild returns an object that has no descriptor yet.
 func newChild(r store.Reader, parent *Object, name string, container bool, t *security.ObjectType) (*Object, error) {
 	// The creator's level is no higher than the container's label, or it could not write there.
 	child := &Object{
-		Path: parent.Path + name, Type: parent.Type, Container: container, Descriptor: &security.Descriptor{},
+		storedPath: parent.storedPath + name, Type: parent.Type, Container: container, Descriptor: &security.Descriptor{},
 		Label: parent.Label, Governed: parent.Governed,
 	}
-	child.path = append(append(path{}, parent.path...), name)
+	child.spell(parent.path.child(name))
 	if t != nil {
 		child.Type = *t
 	}
 	if container {
-		child.Path += "/"
+		child.storedPath += "/"
 	}
 	if child.Type == security.File || child.Type == security.Folder {
 		if child.Type = security.File; container {
@@ -92,12 +95,13 @@ func newChild(r store.Reader, parent *Object, name string, container bool, t *se
 		return nil, security.StatusInvalidParameter.Errorf("%q cannot be a container: a %s holds no objects", child.Path, child.Type)
 	}
 	// The container's path may be spelled in more bytes than the request's was.
-	if _, _, err := parsePath(child.Path); err != nil {
-		return nil, err
+	if _, _, err := parsePath(child.storedPath); err != nil {
+		return nil, security.StatusObjectNameInvalid.Errorf(
+			"%.120q is not a path: as its container is stored, it has more than 4,096 bytes", child.Path)
 	}
 	existing, err := find(r, child.path)
 	if existing != nil {
-		err = security.StatusObjectNameCollision.Errorf("there is already an object at %q", existing.Path)
+		err = security.StatusObjectNameCollision.Errorf("there is already an object at %q", child.Path)
 	}
 	return child, err
 }
@@ -113,7 +117,7 @@ func (g *guard) checkCreation(made, parent *Object, spec NewObject) error {
 			return err
 		}
 	}
-	return g.checkGiven(spec.Descriptor, security.SID{}, spec.KeepOrder)
+	return g.checkGiven(spec.Descriptor, made, spec.KeepOrder)
 }
 
 // checkChoosingSACL takes what it would take to make the object with the SACL that it inherits, and then set another.
@@ -142,6 +146,9 @@ func (m *Monitor) List(ctx context.Context, caller *Subject, at string, options 
 			return security.StatusNotADirectory.Errorf("%q is not a container", container.Path)
 		}
 		if err := g.demand(container, containerRights[container.Type].list, toFetch); err != nil {
+			return err
+		}
+		if err := g.respell(r, container); err != nil {
 			return err
 		}
 		return eachChild(r, container, page.After, func(child *Object) (bool, error) {
@@ -217,12 +224,17 @@ func (m *Monitor) Security(ctx context.Context, caller *Subject, at string, with
 		if object, err = need(r, at); err != nil {
 			return err
 		}
+		want := security.ReadControl
 		if withSACL {
-			return g.demand(object, security.ReadControl|security.AccessSystemSecurity, toFetch)
+			want |= security.AccessSystemSecurity
 		}
-		err := g.demand(object, security.ReadControl, toFetch)
-		object.Descriptor = withoutSACL(object.Descriptor)
-		return err
+		if err := g.demand(object, want, toFetch); err != nil {
+			return err
+		}
+		if !withSACL {
+			object.withholdSACL()
+		}
+		return g.respell(r, object)
 	})
 	if err != nil {
 		return nil, err

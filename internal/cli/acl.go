@@ -1,7 +1,9 @@
 package cli
 
 import (
+	"io"
 	"slices"
+	"text/tabwriter"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -174,14 +176,32 @@ func (c *call) showSecurity(reply interface{ GetSecurity() *pb.ObjectSecurity },
 		about.add("Label", s.GetLabel().GetName())
 		about.add("Roles", when(s.GetGovernedByRoles(), "required"))
 		shown := s.GetSecurityDescriptor()
-		about.add("Descriptor", when(shown == nil, "not shown, for lack of read_control")+when(shown.GetNone(), "none, which admits everyone"))
+		about.add("Descriptor", when(shown == nil, "not shown, since you may not read it")+when(shown.GetNone(), "none, which admits everyone"))
 		about.add("SDDL", shown.GetSddl())
 		printTable(c.out, "", about)
 		table := descriptorTable{Descriptor: &security.Descriptor{}, options: sddl.Options{}, names: namesIn(shown)}
-		if table.kind, _ = wire.ObjectTypes.From("type", s.GetObject().GetType()); table.UnmarshalBinary(shown.GetBinary()) == nil {
+		table.kind, _ = wire.ObjectTypes.From("type", s.GetObject().GetType())
+		if table.UnmarshalBinary(shown.GetBinary()) != nil {
+			return
+		}
+		if shown.GetSaclWithheld() {
+			printWithoutSACL(c.out, &table)
+		} else {
 			printf(c.out, "\n%s\n", &table)
 		}
 	})
+}
+
+// printWithoutSACL prints a descriptor of which the SACL has not been read, and so may or may not be there.
+func printWithoutSACL(out io.Writer, t *descriptorTable) {
+	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	printf(table, "\nOwner  %s\nGroup  %s\n", t.names.Of(t.Owner), t.names.Of(t.Group))
+	t.writeACL(table, "DACL", t.DACL)
+	printf(table, "SACL   not read: \"acl show --sacl\" reads it, with SeSecurityPrivilege\n")
+	for _, warning := range t.warnings() {
+		printf(table, "Warning: %s.\n", warning)
+	}
+	_ = table.Flush() // a failure is left to checkedWriter
 }
 
 func namesIn(d *pb.SecurityDescriptor) srm.Names {

@@ -82,7 +82,7 @@ func (p Presenter) Security(o *srm.Object) *pb.ObjectSecurity {
 		binary, _ := d.MarshalBinary()    // it has been stored
 		converted.SecurityDescriptor = &pb.SecurityDescriptor{
 			Sddl: text, Binary: binary, Owner: p.Principal(d.Owner), Group: p.Principal(d.Group),
-			Dacl: p.acl(o.Type, d.DACL), Sacl: p.acl(o.Type, d.SACL),
+			Dacl: p.acl(o.Type, d.DACL), Sacl: p.acl(o.Type, d.SACL), SaclWithheld: o.SACLWithheld,
 		}
 	}
 	return converted

@@ -868,6 +868,8 @@ type EntryTrace struct {
 	// The outcome in words.
 	Reason string `protobuf:"bytes,5,opt,name=reason,proto3" json:"reason,omitempty"`
 	// For an inherited entry of a stored object, the path of the container that it comes from.
+	// Empty unless the caller may read the descriptors of that container and those on the way
+	// to it, and none of them has a higher label than the object.
 	InheritedFrom string `protobuf:"bytes,6,opt,name=inherited_from,json=inheritedFrom,proto3" json:"inherited_from,omitempty"`
 	// Whether this belongs to the second reading, with the restricting SIDs.
 	RestrictedPass bool `protobuf:"varint,7,opt,name=restricted_pass,json=restrictedPass,proto3" json:"restricted_pass,omitempty"`

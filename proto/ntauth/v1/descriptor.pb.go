@@ -335,9 +335,11 @@ type SecurityDescriptor struct {
 	Group *Principal `protobuf:"bytes,5,opt,name=group,proto3" json:"group,omitempty"`
 	// Who may do what. Unset if the descriptor has no DACL, which admits everyone.
 	Dacl *Acl `protobuf:"bytes,6,opt,name=dacl,proto3" json:"dacl,omitempty"`
-	// What is audited, and the integrity label. Unset if there is none, or if
-	// it was not asked for or may not be read.
-	Sacl          *Acl `protobuf:"bytes,7,opt,name=sacl,proto3" json:"sacl,omitempty"`
+	// What is audited, and the integrity label. Unset if there is none, or if it is withheld.
+	Sacl *Acl `protobuf:"bytes,7,opt,name=sacl,proto3" json:"sacl,omitempty"`
+	// The SACL was not asked for or may not be read, so it is missing from sacl,
+	// sddl and binary. The object may or may not have one.
+	SaclWithheld  bool `protobuf:"varint,8,opt,name=sacl_withheld,json=saclWithheld,proto3" json:"sacl_withheld,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -419,6 +421,13 @@ func (x *SecurityDescriptor) GetSacl() *Acl {
 		return x.Sacl
 	}
 	return nil
+}
+
+func (x *SecurityDescriptor) GetSaclWithheld() bool {
+	if x != nil {
+		return x.SaclWithheld
+	}
+	return false
 }
 
 // An access control list.
@@ -617,7 +626,7 @@ const file_ntauth_v1_descriptor_proto_rawDesc = "" +
 	"\x04sddl\x18\x01 \x01(\tH\x00R\x04sddl\x12\x18\n" +
 	"\x06binary\x18\x02 \x01(\fH\x00R\x06binary\x12\x14\n" +
 	"\x04none\x18\x03 \x01(\bH\x00R\x04noneB\x06\n" +
-	"\x04form\"\xf4\x01\n" +
+	"\x04form\"\x99\x02\n" +
 	"\x12SecurityDescriptor\x12\x12\n" +
 	"\x04none\x18\x01 \x01(\bR\x04none\x12\x12\n" +
 	"\x04sddl\x18\x02 \x01(\tR\x04sddl\x12\x16\n" +
@@ -625,7 +634,8 @@ const file_ntauth_v1_descriptor_proto_rawDesc = "" +
 	"\x05owner\x18\x04 \x01(\v2\x14.ntauth.v1.PrincipalR\x05owner\x12*\n" +
 	"\x05group\x18\x05 \x01(\v2\x14.ntauth.v1.PrincipalR\x05group\x12\"\n" +
 	"\x04dacl\x18\x06 \x01(\v2\x0e.ntauth.v1.AclR\x04dacl\x12\"\n" +
-	"\x04sacl\x18\a \x01(\v2\x0e.ntauth.v1.AclR\x04sacl\"a\n" +
+	"\x04sacl\x18\a \x01(\v2\x0e.ntauth.v1.AclR\x04sacl\x12#\n" +
+	"\rsacl_withheld\x18\b \x01(\bR\fsaclWithheld\"a\n" +
 	"\x03Acl\x12\x12\n" +
 	"\x04null\x18\x01 \x01(\bR\x04null\x12\x1c\n" +
 	"\tprotected\x18\x02 \x01(\bR\tprotected\x12(\n" +

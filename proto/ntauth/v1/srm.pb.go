@@ -191,7 +191,8 @@ func (Inheritance) EnumDescriptor() ([]byte, []int) {
 // A stored object. Objects hold no data.
 type Object struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The path, in the case in which it was made.
+	// The path, in the case in which it was made. A name whose container has a
+	// higher label than the call has been granted access to is spelled as in the request.
 	Path string `protobuf:"bytes,1,opt,name=path,proto3" json:"path,omitempty"`
 	// The type.
 	Type ObjectType `protobuf:"varint,2,opt,name=type,proto3,enum=ntauth.v1.ObjectType" json:"type,omitempty"`
@@ -257,7 +258,7 @@ type ObjectSecurity struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The object.
 	Object *Object `protobuf:"bytes,1,opt,name=object,proto3" json:"object,omitempty"`
-	// Its descriptor. After a change, unset if the caller lacks READ_CONTROL.
+	// Its descriptor. After a change, unset if GetSecurity would refuse the caller.
 	SecurityDescriptor *SecurityDescriptor `protobuf:"bytes,2,opt,name=security_descriptor,json=securityDescriptor,proto3" json:"security_descriptor,omitempty"`
 	// Changes whenever any of this does, and never returns to an earlier value.
 	Version uint64 `protobuf:"varint,3,opt,name=version,proto3" json:"version,omitempty"`

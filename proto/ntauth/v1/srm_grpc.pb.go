@@ -54,13 +54,16 @@ type SrmServiceClient interface {
 	// Lists a container's own children by name. Takes the right to list it.
 	ListObjects(ctx context.Context, in *ListObjectsRequest, opts ...grpc.CallOption) (*ListObjectsResponse, error)
 	// Deletes a leaf or an empty container. Takes DELETE on it, or delete_child on
-	// its container. Refusals: DIRECTORY_NOT_EMPTY, CANNOT_DELETE for the root.
+	// its container. One that is marked as requiring a role also takes an
+	// administrator. Refusals: DIRECTORY_NOT_EMPTY, CANNOT_DELETE for the root.
 	DeleteObject(ctx context.Context, in *DeleteObjectRequest, opts ...grpc.CallOption) (*DeleteObjectResponse, error)
 	// Returns an object's descriptor. Takes READ_CONTROL.
 	GetSecurity(ctx context.Context, in *GetSecurityRequest, opts ...grpc.CallOption) (*GetSecurityResponse, error)
 	// Sets the parts that the given descriptor has, and spreads the change to the
 	// objects below in one transaction. Owner and group take WRITE_OWNER, the
 	// DACL takes WRITE_DAC, and the SACL takes an enabled SeSecurityPrivilege.
+	// An ACL's protection bit takes the same as the ACL. Integrity, labels and
+	// roles must allow the change of each object below, or nothing is changed.
 	// Refusals: REVISION_MISMATCH, INVALID_OWNER, INVALID_ACL, INVALID_LABEL,
 	// PRIVILEGE_NOT_HELD.
 	SetSecurity(ctx context.Context, in *SetSecurityRequest, opts ...grpc.CallOption) (*SetSecurityResponse, error)
@@ -234,13 +237,16 @@ type SrmServiceServer interface {
 	// Lists a container's own children by name. Takes the right to list it.
 	ListObjects(context.Context, *ListObjectsRequest) (*ListObjectsResponse, error)
 	// Deletes a leaf or an empty container. Takes DELETE on it, or delete_child on
-	// its container. Refusals: DIRECTORY_NOT_EMPTY, CANNOT_DELETE for the root.
+	// its container. One that is marked as requiring a role also takes an
+	// administrator. Refusals: DIRECTORY_NOT_EMPTY, CANNOT_DELETE for the root.
 	DeleteObject(context.Context, *DeleteObjectRequest) (*DeleteObjectResponse, error)
 	// Returns an object's descriptor. Takes READ_CONTROL.
 	GetSecurity(context.Context, *GetSecurityRequest) (*GetSecurityResponse, error)
 	// Sets the parts that the given descriptor has, and spreads the change to the
 	// objects below in one transaction. Owner and group take WRITE_OWNER, the
 	// DACL takes WRITE_DAC, and the SACL takes an enabled SeSecurityPrivilege.
+	// An ACL's protection bit takes the same as the ACL. Integrity, labels and
+	// roles must allow the change of each object below, or nothing is changed.
 	// Refusals: REVISION_MISMATCH, INVALID_OWNER, INVALID_ACL, INVALID_LABEL,
 	// PRIVILEGE_NOT_HELD.
 	SetSecurity(context.Context, *SetSecurityRequest) (*SetSecurityResponse, error)
