@@ -18,6 +18,7 @@ import (
 	"golang.org/x/sync/semaphore"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/backoff"
+	"google.golang.org/grpc/credentials"
 
 	"example.com/ntauth/internal/transport"
 	"example.com/ntauth/security"
@@ -94,13 +95,16 @@ func (config Config) dial(endpoint string) (*clientv3.Client, error) {
 	if config.User != "" {
 		interceptors = append(interceptors, newLogin(config.User, config.Password).intercept)
 	}
+	options := []grpc.DialOption{
+		grpc.WithNoProxy(), grpc.WithChainUnaryInterceptor(interceptors...),
+		grpc.WithConnectParams(grpc.ConnectParams{Backoff: soon, MinConnectTimeout: readTimeout}),
+	}
+	if config.TLS != nil {
+		options = append(options, grpc.WithTransportCredentials(withAlerts{credentials.NewTLS(config.TLS)}))
+	}
 	client, err := clientv3.New(clientv3.Config{
-		Endpoints: []string{url}, TLS: config.TLS, Logger: zap.NewNop(),
+		Endpoints: []string{url}, TLS: config.TLS, Logger: zap.NewNop(), DialOptions: options,
 		DialKeepAliveTime: 10 * time.Second, DialKeepAliveTimeout: requestTimeout,
-		DialOptions: []grpc.DialOption{
-			grpc.WithNoProxy(), grpc.WithChainUnaryInterceptor(interceptors...),
-			grpc.WithConnectParams(grpc.ConnectParams{Backoff: soon, MinConnectTimeout: readTimeout}),
-		},
 	})
 	if err != nil {
 		return nil, unavailable(err)

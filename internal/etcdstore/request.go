@@ -9,7 +9,6 @@ import (
 
 	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
-	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
@@ -39,22 +38,9 @@ func (r request) sendTo(ctx context.Context, member clientv3.KV, timeout time.Du
 	defer cancel()
 	reply, err := member.Txn(ctx).If(r.conditions...).Then(r.ops...).Commit()
 	if errors.Is(err, context.DeadlineExceeded) {
-		err = fmt.Errorf("%w (%s)", errSilent, cmp.Or(cause, err.Error()))
+		err = noAnswerError(cmp.Or(cause, err.Error()))
 	}
 	return reply, err
-}
-
-var errSilent = errors.New("it does not answer, or has no quorum")
-
-type causeKey struct{}
-
-// noteCause keeps what gRPC knows of a failure, such as a wrong certificate. The client library would drop it.
-func noteCause(ctx context.Context, method string, request, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, options ...grpc.CallOption) error {
-	err := invoke(ctx, method, request, reply, conn, options...)
-	if cause, wanted := ctx.Value(causeKey{}).(*string); wanted && err != nil {
-		*cause = status.Convert(err).Message()
-	}
-	return err
 }
 
 // query returns the first answer to a read.
@@ -110,7 +96,8 @@ func mayPass(err error) bool {
 	if refusal, ok := errors.AsType[rpctypes.EtcdError](err); ok {
 		return refusal.Code() == codes.Unavailable || errors.Is(err, rpctypes.ErrFutureRev)
 	}
-	return errors.Is(err, errSilent) || status.Code(err) == codes.Unavailable
+	_, timedOut := errors.AsType[noAnswerError](err)
+	return timedOut || status.Code(err) == codes.Unavailable
 }
 
 // send makes a write once.
@@ -165,5 +152,5 @@ func unavailable(cause error) error {
 	if errors.Is(cause, rpctypes.ErrNoSpace) {
 		return security.StatusNoLogonServers.Errorf("etcd is full: compact and defragment it, or raise its quota, and then disarm its alarm")
 	}
-	return security.StatusNoLogonServers.Errorf("the controller cannot use etcd: %.300s", cause)
+	return security.StatusNoLogonServers.Errorf("the controller cannot use etcd: %.400s", cause)
 }
