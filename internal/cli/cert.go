@@ -13,31 +13,58 @@ import (
 )
 
 func certCommand() *cobra.Command {
-	var dir string
-	var hosts []string
+	var request transport.CertRequest
+	var renew bool
 	command := &cobra.Command{
 		Use:   "cert NAME",
-		Short: "Make a machine's TLS certificate",
+		Short: "Make or renew a machine's TLS certificate",
 		Long: `Makes a certificate and key for the machine NAME, signed by the folder's certificate
-authority, which is made the first time. Clients need ca.pem. Keep ca.key to yourself.`,
-		Example: "  ntauth cert DC1 --host dc1.corp.example --host 192.0.2.10",
-		Args:    cobra.ExactArgs(1),
-		RunE: func(command *cobra.Command, args []string) error {
-			if err := sam.Machine.CheckName(args[0]); err != nil {
+authority, which is made the first time. Clients need ca.pem. Keep ca.key to yourself.
+
+With --client it also works as --etcd-cert. Give such a certificate only to controllers
+and to etcd, since whoever can write to etcd owns the domain.`,
+		Example: `  ntauth cert DC1 --host dc1.corp.example --host 192.0.2.10
+  ntauth cert DC2 --client
+  ntauth cert DC1 --renew`,
+		Args: cobra.ExactArgs(1),
+		RunE: func(command *cobra.Command, args []string) (err error) {
+			request.Machine = args[0]
+			if err := sam.Machine.CheckName(request.Machine); err != nil {
 				return unusable("%s", security.MessageOf(err))
 			}
-			if len(hosts) == 0 {
-				hosts = []string{strings.ToLower(args[0]), "localhost", "127.0.0.1", "::1"}
+			var files transport.CertFiles
+			if renew {
+				files, request.Hosts, err = transport.RenewCertificate(request, time.Now())
+			} else {
+				if len(request.Hosts) == 0 {
+					request.Hosts = []string{strings.ToLower(request.Machine), "localhost", "127.0.0.1", "::1"}
+				}
+				files, err = transport.IssueCertificate(request, time.Now())
 			}
-			files, err := transport.IssueCertificate(dir, args[0], hosts, time.Now())
-			if err == nil {
-				printf(command.OutOrStdout(), "%s\n", text.SafeLines("Made a certificate for "+strings.Join(hosts, ", ")+".\n"+
-					"  serve with    --tls-cert "+files.Cert+" --tls-key "+files.Key+"\n  connect with  --ca "+files.CA))
+			if err != nil {
+				return err
 			}
-			return err
+			printf(command.OutOrStdout(), "%s\n", text.SafeLines(describeCertificate(request, files)))
+			return nil
 		},
 	}
-	command.Flags().StringVar(&dir, "dir", "certs", "the folder of the authority and the certificates")
-	command.Flags().StringSliceVar(&hosts, "host", nil, "a DNS name or IP address by which the machine is reached (default: NAME and loopback)")
+	flags := command.Flags()
+	flags.StringVar(&request.Dir, "dir", "certs", "the folder of the authority and the certificates")
+	flags.StringSliceVar(&request.Hosts, "host", nil,
+		"a DNS name or IP address by which the machine is reached (default: NAME and loopback)")
+	flags.BoolVar(&request.Client, "client", false, "make it good for client authentication too, as etcd asks of controllers")
+	flags.BoolVar(&renew, "renew", false, "replace the certificate that is there, and keep its key, hosts and uses")
 	return command
+}
+
+func describeCertificate(request transport.CertRequest, files transport.CertFiles) string {
+	lines := []string{
+		"Made a certificate for " + strings.Join(request.Hosts, ", ") + ".",
+		"  serve with    --tls-cert " + files.Cert + " --tls-key " + files.Key,
+		"  connect with  --ca " + files.CA,
+	}
+	if request.Client {
+		lines = append(lines, "  use etcd with --etcd-cert "+files.Cert+" --etcd-key "+files.Key+" --etcd-ca "+files.CA)
+	}
+	return strings.Join(lines, "\n")
 }

@@ -3,15 +3,17 @@ package cli
 import (
 	"cmp"
 	"context"
-	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"time"
 
+	"github.com/hashicorp/go-hclog"
 	"github.com/spf13/cobra"
 
 	"example.com/ntauth/internal/etcdstore"
 	"example.com/ntauth/internal/machine"
+	"example.com/ntauth/internal/private"
 	"example.com/ntauth/internal/text"
 	"example.com/ntauth/internal/transport"
 	"example.com/ntauth/security"
@@ -22,6 +24,8 @@ const labEtcdUsage = "keep the domain in the etcd at this loopback `host:port`, 
 type etcdFlags struct {
 	config                      etcdstore.Config
 	ca, cert, key, passwordFile string
+	// pair is nil without --etcd-cert.
+	pair *transport.KeyPair
 }
 
 func (f *etcdFlags) add(command *cobra.Command) {
@@ -29,7 +33,7 @@ func (f *etcdFlags) add(command *cobra.Command) {
 	flags.Var(addressesFlag{&f.config.Endpoints}, "etcd", "each `host:port` of the etcd that holds a controller's domain")
 	flags.StringVar(&f.config.Prefix, "etcd-prefix", etcdstore.DefaultPrefix, "the start of the domain's keys there")
 	flags.StringVar(&f.ca, "etcd-ca", "", "a `file` with etcd's PEM certificate authority, for TLS")
-	flags.StringVar(&f.cert, "etcd-cert", "", "a `file` with a PEM certificate to show etcd")
+	flags.StringVar(&f.cert, "etcd-cert", "", "a `file` with a PEM certificate to show etcd, as from \"ntauth cert --client\"")
 	flags.StringVar(&f.key, "etcd-key", "", "a `file` with its PEM key")
 	flags.StringVar(&f.config.User, "etcd-user", "", "a user of etcd")
 	flags.StringVar(&f.passwordFile, "etcd-password-file", "", "a `file` with that user's password")
@@ -45,7 +49,7 @@ func (f *etcdFlags) connect(config *machine.Config) (disconnect func(), err erro
 		}
 		return func() {}, nil
 	}
-	if err := f.readSecrets(); err != nil {
+	if err := f.readSecrets(config.Logger); err != nil {
 		return nil, exitError{exitUnusable, err}
 	}
 	config.Etcd, err = etcdstore.Dial(f.config)
@@ -70,10 +74,15 @@ func awaitEtcd(ctx context.Context, config machine.Config) error {
 	}
 }
 
-func (f *etcdFlags) readSecrets() (err error) {
+func (f *etcdFlags) readSecrets(logger hclog.Logger) (err error) {
 	if f.passwordFile != "" {
 		if f.config.Password, err = firstLineOf(f.passwordFile); err != nil || f.config.Password == "" {
 			return fmt.Errorf("--etcd-password-file: %w", cmp.Or(err, errors.New("its first line is empty")))
+		}
+	}
+	if f.passwordFile != "" {
+		if err := private.CheckSecret(f.passwordFile); err != nil {
+			logger.Warn("the password for etcd is not secret", "cause", err)
 		}
 	}
 	ca, err := readAuthority(f.ca)
@@ -88,11 +97,11 @@ func (f *etcdFlags) readSecrets() (err error) {
 	case ca == nil:
 		return errors.New("--etcd-cert takes --etcd-ca")
 	}
-	pair, err := tls.LoadX509KeyPair(f.cert, f.key)
+	f.pair, err = transport.LoadKeyPair(f.cert, f.key, x509.ExtKeyUsageClientAuth, logger, time.Now())
 	if err != nil {
 		return fmt.Errorf("--etcd-cert and --etcd-key: %w", err)
 	}
-	f.config.TLS.Certificates = []tls.Certificate{pair}
+	f.pair.ShowAsClient(f.config.TLS)
 	return nil
 }
 

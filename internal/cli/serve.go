@@ -3,6 +3,7 @@ package cli
 import (
 	"context"
 	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"net"
 	"strings"
@@ -10,7 +11,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"example.com/ntauth/internal/home"
 	"example.com/ntauth/internal/machine"
 	"example.com/ntauth/internal/metrics"
 	"example.com/ntauth/internal/rpc"
@@ -30,6 +30,8 @@ type serveFlags struct {
 	controllers                          []string
 	etcd                                 etcdFlags
 	logs                                 logFlags
+	// pair is nil without TLS.
+	pair *transport.KeyPair
 }
 
 func serveCommand() *cobra.Command {
@@ -60,7 +62,7 @@ of a further one takes --name and a copy of the first one's master key, and no p
 	flags.StringVar(&f.kerberos, "kerberos", "", "on a controller, also speak RFC 4120 at this host:port, and write DIR/krb5.conf")
 	flags.StringVar(&f.metrics, "metrics", "", metricsUsage)
 	flags.IntVar(&f.config.MaxConnections, "max-connections", rpc.DefaultMaxConnections, "the most gRPC connections at once")
-	flags.StringVar(&f.cert, "tls-cert", "", "a PEM certificate to serve TLS with")
+	flags.StringVar(&f.cert, "tls-cert", "", "a PEM certificate to serve TLS with, which is read again when it changes")
 	flags.StringVar(&f.key, "tls-key", "", "its PEM key")
 	flags.StringVar(&f.config.MasterKey, "master-key", "", "the file with the key that seals stored secrets (default: DIR/master.key)")
 	flags.StringVar(&f.algorithm, "algorithm", "windows", "how it reads DACLs, windows or textbook, at its first start")
@@ -84,6 +86,7 @@ func (f *serveFlags) serve(command *cobra.Command) (err error) {
 		return err
 	}
 	defer disconnect()
+	defer keepFresh(ctx, f.etcd.pair, func() {})()
 	if f.config.Etcd != nil && f.config.Exists() { // at a first start, somebody is there to be told
 		if err := awaitEtcd(ctx, f.config); err != nil {
 			return unlessInterrupted(ctx, err)
@@ -102,6 +105,7 @@ func (f *serveFlags) serve(command *cobra.Command) (err error) {
 			return unusable("--metrics: %s", security.MessageOf(err))
 		}
 		defer func() { _ = f.config.Metrics.Close() }()
+		f.exportExpiries()
 		printf(command.OutOrStdout(), "Metrics are on %s\n", f.config.Metrics.Addr())
 	}
 	if !f.config.Exists() {
@@ -129,10 +133,11 @@ func (f *serveFlags) configure(command *cobra.Command) (secure *tls.Config, err 
 	if f.config.Logger, err = f.logs.logger(command); err != nil || f.cert == "" {
 		return nil, err
 	}
-	if secure, err = transport.ServerTLS(f.cert, f.key); err != nil {
+	f.pair, err = transport.LoadKeyPair(f.cert, f.key, x509.ExtKeyUsageServerAuth, f.config.Logger, time.Now())
+	if err != nil {
 		return nil, exitError{exitUnusable, err}
 	}
-	return secure, nil
+	return f.pair.ServerTLS(), nil
 }
 
 func (f *serveFlags) create(ctx context.Context, command *cobra.Command) error {
@@ -207,9 +212,7 @@ func (f *serveFlags) run(ctx context.Context, command *cobra.Command, listener n
 	if err := m.Serve(ctx, listener, secure); err != nil {
 		return err
 	}
-	place := ownPlace(listener.Addr(), secure)
-	place.Name, place.Controller = m.Name, m.Domain != ""
-	defer announce(home.Site{Dir: f.config.Dir, Default: m.Name, Places: []home.Place{place}}, f.config.Logger)()
+	defer f.keepAnnounced(ctx, m, listener.Addr())()
 	printf(command.OutOrStdout(), "%s, %s, is serving on %s\n", m.Name, role, listener.Addr())
 	select {
 	case <-ctx.Done():

@@ -61,6 +61,15 @@ func (s *Server) Addr() net.Addr { return s.listener.Addr() }
 // Close stops serving.
 func (s *Server) Close() error { return s.http.Close() }
 
+// Certificate reports when the certificate for some use expires.
+func (s *Server) Certificate(use string, expiry func() time.Time) {
+	s.registry.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{
+		Name:        "ntauth_certificate_expiry_timestamp_seconds",
+		Help:        "When the certificate in use expires, in Unix time.",
+		ConstLabels: prometheus.Labels{"use": use},
+	}, func() float64 { return float64(expiry().Unix()) }))
+}
+
 // A Machine counts for one machine. The zero Machine counts nothing.
 type Machine struct {
 	server *Server

@@ -6,7 +6,6 @@ import (
 	"context"
 	"crypto/tls"
 	"crypto/x509"
-	"fmt"
 	"net"
 	"net/netip"
 	"strconv"
@@ -79,15 +78,6 @@ func Listen(address string, withTLS bool) (_ net.Listener, err error) {
 		}
 	}
 	return net.Listen("tcp", address)
-}
-
-// ServerTLS loads a server's certificate and key.
-func ServerTLS(certFile, keyFile string) (*tls.Config, error) {
-	pair, err := tls.LoadX509KeyPair(certFile, keyFile)
-	if err != nil {
-		return nil, fmt.Errorf("loading %s and %s: %w", certFile, keyFile, err)
-	}
-	return &tls.Config{Certificates: []tls.Certificate{pair}, MinVersion: tls.VersionTLS12}, nil
 }
 
 // ClientTLS trusts the PEM certificates in ca, and no others.
