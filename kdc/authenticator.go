@@ -29,9 +29,10 @@ type authenticator struct {
 	// Target repeats what the request asks for, so that it cannot be redirected.
 	Target string `json:"target"`
 
+	// Level is what a connection offers, or the ceiling of the ticket that is asked for.
+	Level *security.ImpersonationLevel `json:"level,omitempty"`
 	// With toConnect.
-	Level     *security.ImpersonationLevel `json:"level,omitempty"`
-	Forwarded *Credential                  `json:"forwarded,omitempty"`
+	Forwarded *Credential `json:"forwarded,omitempty"`
 	// With ToSetPassword.
 	Password   string `json:"password,omitempty"`
 	MustChange bool   `json:"must_change,omitempty"`
@@ -62,6 +63,9 @@ func acceptAuthenticator(tx store.Tx, boxes keys.Boxes, g *Grant, purpose Purpos
 		return nil, security.KerberosBadIntegrity.Errorf("the authenticator is not sealed for %q under the ticket's session key", purpose)
 	} else if err != nil {
 		return nil, security.KerberosBadIntegrity.Errorf("the authenticator opens, but is malformed: %.200s", err)
+	}
+	if err := checkNames(a.Client, a.Target, a.Nonce); err != nil {
+		return nil, err
 	}
 	if !fold.Equal(a.Client, g.Client.Account.Name) {
 		return nil, security.KerberosBadMatch.Errorf("the ticket is for %s, and the authenticator is from %.80q", g.Client.Account, a.Client)

@@ -63,9 +63,16 @@ func (c *Client) initial(ctx context.Context, name string, key keys.Key, service
 	return openReply(issued, key, toLogOn, stamp.Nonce)
 }
 
-// Ticket gets one ticket with another. evidence is for ToDelegate.
+// Ticket gets one ticket with another, and sets no ceiling. evidence is for ToDelegate.
 func (c *Client) Ticket(ctx context.Context, purpose Purpose, with *Credential, target string, evidence Ticket) (*Credential, error) {
-	a := authenticator{Target: target}
+	return c.TicketUpTo(ctx, security.LevelDelegation, purpose, with, target, evidence)
+}
+
+// TicketUpTo is Ticket for one that its service can use at no impersonation level above ceiling.
+func (c *Client) TicketUpTo(
+	ctx context.Context, ceiling security.ImpersonationLevel, purpose Purpose, with *Credential, target string, evidence Ticket,
+) (*Credential, error) {
+	a := authenticator{Target: target, Level: &ceiling}
 	issued, err := Persist(c.Exchange, func() (*Issued, error) {
 		return c.Exchange.Ticket(ctx, TicketRequest{Purpose: purpose, Proof: with.prove(purpose, &a, c.Now()), Target: target, Evidence: evidence})
 	})

@@ -44,6 +44,8 @@ type Realm struct {
 	Controller string `json:"controller"`
 	// SigningKeys verify tickets.
 	SigningKeys []keys.Public `json:"signing_keys"`
+	// Generation is what the realm's tickets name. It changes when a lab is reset.
+	Generation string `json:"generation,omitempty"`
 }
 
 func ticketService(domain sam.Domain) string { return "krbtgt/" + domain.Realm() }

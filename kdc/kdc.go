@@ -41,6 +41,7 @@ type Config struct {
 type KDC struct {
 	sweeper       Sweeper
 	logonPurpose  string
+	generation    string
 	ticketService string
 	krbtgt        security.SID
 	config        Config
@@ -69,9 +70,14 @@ func Open(ctx context.Context, config Config) (*KDC, error) {
 	if seed == nil {
 		return nil, errors.Join(store.ErrDamaged, errors.New("the KDC's signing key is missing"))
 	}
+	generation, err := store.Read(ctx, config.Store, Generation)
+	if err != nil {
+		return nil, err
+	}
 	logonPurpose, err := store.Read(ctx, config.Store, readLogonPurpose)
 	return &KDC{
-		logonPurpose: logonPurpose, ticketService: ticketService(config.SAM.Domain()), krbtgt: config.SAM.Domain().SID.Child(security.RIDKrbtgt),
+		logonPurpose: logonPurpose + generation, generation: generation,
+		ticketService: ticketService(config.SAM.Domain()), krbtgt: config.SAM.Domain().SID.Child(security.RIDKrbtgt),
 		config: config, accounts: config.SAM, domain: config.SAM.Domain(), seed: *seed, signer: keys.NewSigner(*seed),
 		opened: newOpenedTickets[Grant](), openedStock: newOpenedTickets[stockTicket](), boxes: keys.NewBoxes(), recent: newLookaside(),
 	}, err
@@ -82,7 +88,7 @@ func (k *KDC) Controllers() int { return 1 }
 
 // Realm implements Exchange.
 func (k *KDC) Realm(context.Context) (*Realm, error) {
-	return &Realm{Domain: k.domain, Controller: k.config.Controller, SigningKeys: k.trusted()}, nil
+	return &Realm{Domain: k.domain, Controller: k.config.Controller, SigningKeys: k.trusted(), Generation: k.generation}, nil
 }
 
 func (k *KDC) trusted() []keys.Public { return []keys.Public{k.signer.Public()} }
@@ -226,7 +232,9 @@ func (k *KDC) ticket(tx store.Tx, request TicketRequest, event *audit.Event) (*I
 	if err != nil {
 		return nil, err
 	}
-	if event.Details["service"] = grant.Service; grant.Client.Account.SID != event.Target.SID {
+	k.lowerCeiling(grant, ceilingOf(a.Level))
+	event.Details["service"] = grant.Service
+	if grant.Client.Account.SID != event.Target.SID {
 		event.Subject, event.Target = event.Target, grant.Client.Account
 	}
 	return k.issue(tx, grant, k.boxes.For(shown.SessionKey, request.Purpose.reply()).SealJSON(termsOf(grant, a.Nonce)))
@@ -254,7 +262,10 @@ func (k *KDC) serviceFor(r store.Reader, name string) (*Service, error) {
 	}
 	sets, err := k.accounts.Keys(r, account)
 	key := func(version uint32, encType keys.EncType) keys.Key { return sets[version][encType] }
-	return &Service{Name: name, Key: key, Trusted: k.trusted(), isKDC: account.SID == k.krbtgt, opened: k.opened, openedStock: k.openedStock}, err
+	return &Service{
+		Name: name, Key: key, Trusted: k.trusted(), Generation: k.generation,
+		isKDC: account.SID == k.krbtgt, opened: k.opened, openedStock: k.openedStock,
+	}, err
 }
 
 func (k *KDC) open(r store.Reader, ticket Ticket) (*Grant, error) {
@@ -307,6 +318,8 @@ var kerberosErrors = map[security.Status]security.Status{
 	security.StatusInvalidWorkstation: security.KDCPolicy,
 	security.StatusPasswordExpired:    security.KDCKeyExpired,
 	security.StatusPasswordMustChange: security.KDCKeyExpired,
+
+	security.StatusTrustedRelationshipFailure: security.KDCClientRevoked,
 }
 
 // asKerberos renames one of SAM's refusals, and keeps its status as the detail.

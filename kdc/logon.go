@@ -21,14 +21,35 @@ func readLogonPurpose(r store.Reader) (string, error) {
 	return "logon" + *cmp.Or(era, new("")), err
 }
 
-// begin gives the first grant of a logon its handle, which every later ticket
-// repeats. The handle is sealed, so nothing is stored until the logon has a level
-// or a role, and a machine can name only the logons whose tickets it has seen.
-func (k *KDC) begin(r store.Reader, g *Grant) (err error) {
-	if g.ReportsLogoff, err = k.config.UsesRoles(r); err == nil {
-		g.Logon = k.seed.SealJSON(k.logonPurpose, sam.Logon{ID: rand.Text(), User: g.Client.Account, Until: g.RenewUntil.UTC(), ReportsLogoff: g.ReportsLogoff})
+// begin completes the first grant of a logon. It gives it the logon's handle, which every
+// later ticket repeats. The handle is sealed, so nothing is stored until the logon has a
+// level or a role, and a machine can name only the logons whose tickets it has seen.
+func (k *KDC) begin(r store.Reader, grant *Grant, client *sam.Account) error {
+	k.protect(grant, client)
+	usesRoles, err := k.config.UsesRoles(r)
+	if err != nil {
+		return err
 	}
-	return err
+	grant.ReportsLogoff = usesRoles
+	grant.Logon = k.seed.SealJSON(k.logonPurpose, sam.Logon{
+		ID:            rand.Text(),
+		User:          grant.Client.Account,
+		Until:         grant.RenewUntil.UTC(),
+		ReportsLogoff: usesRoles,
+		RequestedBy:   grant.RequestedBy,
+		MaxRank:       &grant.Client.Clearance.Rank,
+	})
+	return nil
+}
+
+// identifyOnly returns a handle with which a machine can ask about a logon, but not change it.
+func (k *KDC) identifyOnly(handle []byte) []byte {
+	var logon sam.Logon
+	if k.seed.OpenJSON(k.logonPurpose, handle, &logon) != nil {
+		return handle // ForgetLogons has ended it, so it names nothing
+	}
+	logon.IdentifyOnly = true
+	return k.seed.SealJSON(k.logonPurpose, logon)
 }
 
 // OpenLogon returns the logon of a handle, unless that is over.

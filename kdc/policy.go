@@ -2,7 +2,6 @@ package kdc
 
 import (
 	"errors"
-	"slices"
 	"time"
 
 	"example.com/ntauth/internal/audit"
@@ -14,6 +13,7 @@ import (
 )
 
 // This file is the issuing policy: who gets which Grant. It knows no encoding.
+// The rules for acting for another account are in delegation.go.
 
 func (k *KDC) findService(r store.Reader, service string) (account *sam.Account, err error) {
 	if k.isOwnService(service) {
@@ -28,8 +28,9 @@ func (k *KDC) findService(r store.Reader, service string) (account *sam.Account,
 	return account, nil
 }
 
-// recheck returns a client's account if it may still get tickets.
-func (k *KDC) recheck(r store.Reader, client security.Principal) (*sam.Account, error) {
+// recheck returns the account of a ticket's client if that may still get tickets with it.
+func (k *KDC) recheck(r store.Reader, shown *Grant) (*sam.Account, error) {
+	client := shown.Client.Account
 	account, err := k.accounts.FindSID(r, client.SID)
 	if err != nil {
 		return nil, err
@@ -37,7 +38,10 @@ func (k *KDC) recheck(r store.Reader, client security.Principal) (*sam.Account, 
 	if account == nil {
 		return nil, &security.Error{Status: security.KDCClientUnknown, Detail: security.StatusNoSuchUser, Message: client.Name + " has been deleted"}
 	}
-	return account, asKerberos(k.accounts.Recheck(account))
+	if err := k.accounts.Recheck(account); err != nil {
+		return nil, asKerberos(err)
+	}
+	return account, asKerberos(k.accounts.CheckMachineKey(r, account, shown.ClientKeyVersion))
 }
 
 // admit decides a logon. open gives the timestamp if it is sealed under secret, and else nil.
@@ -71,16 +75,16 @@ func (k *KDC) grantInitial(r store.Reader, client *sam.Account, service string) 
 	}
 	now := k.config.Now()
 	grant := &Grant{
-		Client: *identity, ClientKeyVersion: client.KeyVersion, Flags: []Flag{Initial},
+		Client: *identity, ClientKeyVersion: client.KeyVersion, Flags: []Flag{Initial}, Ceiling: security.LevelDelegation,
 		Service: k.ticketService, ServiceSID: k.krbtgt, SessionKey: keys.Random(),
 		AuthTime: now, Start: now, End: now.Add(ticketLifetime), RenewUntil: now.Add(renewalLimit),
 	}
 	if fold.Equal(service, passwordService) {
 		grant.forPasswordService()
-	} else if !client.Settings.Sensitive {
+	} else {
 		grant.Flags = append(grant.Flags, Forwardable)
 	}
-	return grant, k.begin(r, grant)
+	return grant, k.begin(r, grant, client)
 }
 
 func (g *Grant) forPasswordService() {
@@ -97,7 +101,7 @@ func earlier(a, b time.Time) time.Time {
 
 // grant is for a client that has shown a ticket.
 func (k *KDC) grant(r store.Reader, shown *Grant, request TicketRequest) (*Grant, error) {
-	client, err := k.recheck(r, shown.Client.Account)
+	client, err := k.recheck(r, shown)
 	if err != nil {
 		return nil, err
 	}
@@ -152,6 +156,12 @@ func (k *KDC) grantService(r store.Reader, grant *Grant, service string) (*Grant
 	grant.toController = k.accounts.IsControllerAccount(account)
 	if account.Settings.TrustedForDelegation {
 		grant.Flags = append(grant.Flags, OKAsDelegate)
+		if err := k.recheckForwardable(r, grant); err != nil {
+			return nil, err
+		}
+	}
+	if !grant.has(OKAsDelegate) || !grant.has(Forwardable) {
+		grant.Ceiling = min(grant.Ceiling, security.LevelImpersonation)
 	}
 	if k.isOwnService(service) {
 		grant.forPasswordService()
@@ -162,6 +172,13 @@ func (k *KDC) grantService(r store.Reader, grant *Grant, service string) (*Grant
 func (k *KDC) grantRenewal(r store.Reader, shown *Grant, client *sam.Account) (*Grant, error) {
 	if !shown.End.Before(shown.RenewUntil) {
 		return nil, security.KDCBadOption.Errorf("the ticket cannot be renewed past %s", shown.RenewUntil.UTC().Format(time.RFC3339))
+	}
+	protected, err := k.isProtectedNow(r, client.SID)
+	if err != nil {
+		return nil, err
+	}
+	if protected {
+		return nil, security.KDCBadOption.Errorf("%s is in Protected Users, whose tickets are not renewed", shown.Client.Account)
 	}
 	grant := k.successor(shown, client)
 	if shown.has(OKAsDelegate) {
@@ -175,90 +192,4 @@ func (k *KDC) grantRenewal(r store.Reader, shown *Grant, client *sam.Account) (*
 	}
 	grant.End = earlier(grant.Start.Add(shown.End.Sub(shown.Start)), shown.RenewUntil)
 	return grant, nil
-}
-
-func (k *KDC) grantForwarded(r store.Reader, shown *Grant, client *sam.Account, service string) (*Grant, error) {
-	receiver, err := k.findService(r, service)
-	if err != nil {
-		return nil, err
-	}
-	grant, err := k.forward(shown, client)
-	if err == nil && !receiver.Settings.TrustedForDelegation {
-		return nil, security.KDCBadOption.Errorf("%s is not trusted for delegation", k.accounts.Principal(receiver))
-	}
-	return grant, err
-}
-
-func (k *KDC) forward(shown *Grant, client *sam.Account) (*Grant, error) {
-	grant := k.successor(shown, client)
-	if !grant.has(Forwardable) {
-		return nil, notDelegable(shown)
-	}
-	grant.Flags = []Flag{Forwardable, Forwarded}
-	return grant, nil
-}
-
-func notDelegable(g *Grant) error {
-	return security.KDCBadOption.Errorf("%s is sensitive, or the ticket is not forwardable, so it cannot be delegated", g.Client.Account)
-}
-
-// grantForUser is S4U2Self: a ticket from a user, who has shown nothing, to the service that asks.
-func (k *KDC) grantForUser(r store.Reader, shown *Grant, server *sam.Account, name string) (*Grant, error) {
-	own := k.accounts.ServicesOf(server)
-	if len(own) == 0 {
-		return nil, security.KDCBadOption.Errorf("no service runs under %s", shown.Client.Account)
-	}
-	user, err := k.accounts.FindName(r, name)
-	if err != nil {
-		return nil, err
-	}
-	if user == nil || user.Kind != sam.User {
-		return nil, &security.Error{Status: security.KDCClientUnknown, Detail: security.StatusNoSuchUser, Message: k.domain.Name + " has no such user"}
-	}
-	if err := k.accounts.Recheck(user); err != nil {
-		return nil, asKerberos(err)
-	}
-	identity, err := k.accounts.IdentityOf(store.Unguarded(r), user)
-	if err != nil {
-		return nil, err
-	}
-	now := k.config.Now()
-	grant := &Grant{Client: *identity, SessionKey: keys.Random(), AuthTime: now, Start: now, End: shown.End, RenewUntil: shown.End}
-	if server.Settings.ProtocolTransition && !user.Settings.Sensitive {
-		grant.Flags = []Flag{Forwardable}
-	}
-	if err := k.begin(r, grant); err != nil {
-		return nil, err
-	}
-	return k.grantService(r, grant, own[0])
-}
-
-// grantDelegated is S4U2Proxy: a ticket from the evidence's client to a listed service.
-func (k *KDC) grantDelegated(r store.Reader, shown *Grant, server *sam.Account, request TicketRequest) (*Grant, error) {
-	who := shown.Client.Account
-	if len(server.Settings.DelegateTo) == 0 {
-		return nil, &security.Error{Status: security.KDCBadOption, Detail: security.StatusNoCredentials, Message: who.Name + " may not delegate its clients"}
-	}
-	evidence, err := k.open(r, request.Evidence)
-	if err != nil {
-		return nil, err
-	}
-	if evidence.ServiceSID != server.SID {
-		return nil, security.KDCBadOption.Errorf("the evidence is a ticket to %s, which does not run under %s", evidence.Service, who)
-	}
-	if !slices.ContainsFunc(server.Settings.DelegateTo, func(listed string) bool { return fold.Equal(listed, request.Target) }) {
-		return nil, security.KDCBadOption.Errorf("%s may not delegate to %.80q", who, request.Target)
-	}
-	client, err := k.recheck(r, evidence.Client.Account)
-	if err != nil {
-		return nil, err
-	}
-	grant := k.successor(evidence, client)
-	if !grant.has(Forwardable) {
-		return nil, notDelegable(evidence)
-	}
-	// Renewal would let it outlast the server's permission to delegate.
-	grant.End = earlier(evidence.End, shown.End)
-	grant.RenewUntil = grant.End
-	return k.grantService(r, grant, request.Target)
 }

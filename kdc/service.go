@@ -32,6 +32,10 @@ type Service struct {
 	Key func(version uint32, encType keys.EncType) keys.Key
 	// Trusted holds the KDC's signing keys.
 	Trusted []keys.Public
+	// Generation is the domain's. A ticket of any other is refused.
+	Generation string
+	// HoldsTcb says that whoever runs the service has SeTcbPrivilege on its machine, and so may act as any user there.
+	HoldsTcb bool
 	// isKDC says that the KDC alone has the key.
 	isKDC       bool
 	opened      openedTickets[Grant]
@@ -75,12 +79,14 @@ func (s *Service) Accept(tx store.Tx, proof Proof, now time.Time) (*Connection, 
 		return nil, err
 	}
 	c := &Connection{Grant: grant, Ticket: proof.Ticket, Reply: grant.SessionKey.SealJSON(toConnect.reply(), Receipt{Nonce: a.Nonce})}
-	c.allow(*cmp.Or(a.Level, new(security.LevelImpersonation)), a.Forwarded)
+	s.allow(c, *cmp.Or(a.Level, new(security.LevelImpersonation)), a.Forwarded)
 	return c, nil
 }
 
-// allow takes a forwarded ticket only if the KDC trusts the service with it.
-func (c *Connection) allow(level security.ImpersonationLevel, forwarded *Credential) {
+// allow sets the level of a connection: what the authenticator offers, up to the ticket's ceiling.
+// It takes a forwarded ticket only if the KDC trusts the service with it.
+func (s *Service) allow(c *Connection, offered security.ImpersonationLevel, forwarded *Credential) {
+	level := min(offered, s.Ceiling(c.Grant))
 	if level == security.LevelDelegation && forwarded != nil && c.Grant.has(OKAsDelegate) && c.Grant.has(Forwardable) {
 		c.Level, c.Forwarded = level, forwarded
 	} else {

@@ -167,7 +167,7 @@ func (g *Grant) narrow(request *krb.Request) error {
 		g.RenewUntil = g.End
 	}
 	if !request.Options.Has(krb.Forwardable) {
-		g.Flags = slices.DeleteFunc(g.Flags, func(f Flag) bool { return f == Forwardable })
+		g.dropFlag(Forwardable)
 	}
 	return g.checkLifetime()
 }

@@ -126,12 +126,12 @@ func (k *KDC) grantStock(r store.Reader, shown *Grant, purpose Purpose, asked kr
 	case purpose == ToRenew || !isSame:
 		return k.grant(r, shown, TicketRequest{Purpose: purpose, Target: service})
 	}
-	client, err := k.recheck(r, shown.Client.Account)
+	client, err := k.recheck(r, shown)
 	if err != nil {
 		return nil, err
 	}
 	if purpose == ToForward {
-		return k.forward(shown, client) // the request names no receiver, so the acceptor checks for trust
+		return k.forward(r, shown, client) // the request names no receiver, so the acceptor checks for trust
 	}
 	// A client whose realm is spelt otherwise takes the service's for a neighbour, and asks for a ticket to it.
 	return k.successor(shown, client), nil

@@ -32,6 +32,7 @@ type annex struct {
 	Claims           []security.Claim `json:"claims,omitempty"`
 	Clearance        security.Label   `json:"clearance,omitzero"`
 	Logon            []byte           `json:"logon"`
+	limits
 }
 
 var stockFlags = []struct {
@@ -74,7 +75,10 @@ func (k *KDC) stockBody(g *Grant, client krb.Name, sessionType keys.EncType, ser
 	for _, group := range g.Client.Groups { // which are all the domain's
 		certificate.Groups = append(certificate.Groups, ridOf(group))
 	}
-	rest, _ := json.Marshal(annex{g.Service, ridOf(g.ServiceSID), g.ClientKeyVersion, g.Client.Claims, g.Client.Clearance, g.Logon}) // it always encodes
+	rest, _ := json.Marshal(annex{ // it always encodes
+		Service: g.Service, ServiceRID: ridOf(g.ServiceSID), ClientKeyVersion: g.ClientKeyVersion,
+		Claims: g.Client.Claims, Clearance: g.Client.Clearance, Logon: g.Logon, limits: k.limitsOf(g),
+	})
 	body.Authorization = krb.Data{
 		krb.Datum{Type: krb.WindowsPAC, Value: certificate.Sign(serviceKey, ownKey)}.Relevant(), krb.Datum{Type: annexType, Value: rest}.Relevant(),
 	}
@@ -100,7 +104,7 @@ func (s *Service) openStock(ticket krb.Ticket, now time.Time) (*stockTicket, err
 	if err != nil {
 		return nil, err
 	}
-	return t, t.check(s.Name, now)
+	return t, s.check(t.Grant, now)
 }
 
 func (s *Service) unsealStock(ticket krb.Ticket, key keys.Key) (*stockTicket, error) {
@@ -132,6 +136,7 @@ func (s *Service) unsealStock(ticket krb.Ticket, key keys.Key) (*stockTicket, er
 		SessionKey: body.SessionKey.Key, Flags: ownFlags(body.Flags),
 		AuthTime: body.AuthTime, Start: body.Start, End: body.End, RenewUntil: cmp.Or(body.RenewUntil, body.End),
 	}
+	rest.applyTo(g)
 	for _, rid := range logon.Groups {
 		g.Client.Groups = append(g.Client.Groups, logon.Domain.Child(rid))
 	}
@@ -175,12 +180,12 @@ func (s *Service) AcceptOffer(tx store.Tx, offer *krb.Offer, now time.Time) (*Co
 	c := &Connection{Grant: shown.Grant, Ticket: carried(shown.Service, offer.Ticket), Reply: offer.Answer(a, shown.body.SessionKey)}
 	switch sent := wishes.Delegated; {
 	case wishes.IdentifyOnly:
-		c.allow(security.LevelIdentification, nil)
+		s.allow(c, security.LevelIdentification, nil)
 	case sent == nil:
-		c.allow(security.LevelImpersonation, nil)
+		s.allow(c, security.LevelImpersonation, nil)
 	default:
 		service := "krbtgt/" + strings.ToUpper(sent.Ticket.Service.Realm)
-		c.allow(security.LevelDelegation, &Credential{Ticket: carried(service, sent.Ticket), Terms: Terms{
+		s.allow(c, security.LevelDelegation, &Credential{Ticket: carried(service, sent.Ticket), Terms: Terms{
 			Client: shown.Client.Account.Name, Service: service, SessionKey: sent.SessionKey.Key, Flags: ownFlags(sent.Flags),
 			Start: sent.Start.Unix(), End: sent.End.Unix(), RenewUntil: cmp.Or(sent.RenewUntil, sent.End).Unix(),
 		}})

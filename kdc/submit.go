@@ -29,6 +29,7 @@ func (k *KDC) Submit(ctx context.Context, purpose Purpose, proof Proof) (_ []byt
 	defer traced.End(&err)
 	var shown *Grant
 	var a *authenticator
+	var account *sam.Account
 	err = k.config.Store.Update(ctx, func(tx store.Tx) (err error) {
 		event := audit.Event{ID: audit.MachineChanged, Details: audit.Details{}}
 		if purpose == ToSetPassword {
@@ -36,7 +37,10 @@ func (k *KDC) Submit(ctx context.Context, purpose Purpose, proof Proof) (_ []byt
 		}
 		if shown, a, err = k.accept(tx, purpose, proof, passwordService, &event); err == nil {
 			event.Subject, event.Target = event.Target, security.Principal{Name: text.Clip(a.Target)}
-			err = k.authorize(tx, purpose, shown, a)
+			account, err = k.recheck(tx, shown)
+		}
+		if err == nil {
+			err = k.authorize(tx, purpose, shown, account, a)
 		}
 		if err != nil {
 			return k.conclude(tx, event, err)
@@ -51,7 +55,11 @@ func (k *KDC) Submit(ctx context.Context, purpose Purpose, proof Proof) (_ []byt
 	by := &security.Token{User: client.SID, UserName: client.Name}
 	switch {
 	case purpose == ToSetMachineKey:
-		receipt, err = k.SetMachineKey(ctx, by, sam.MachineKey{Machine: a.Target, Secret: a.Secret, Replace: a.Replace})
+		request := sam.MachineKey{Machine: a.Target, Secret: a.Secret, Replace: a.Replace}
+		if isAccountOf(account, a.Target) {
+			request.OwnVersion = shown.ClientKeyVersion
+		}
+		receipt, err = k.SetMachineKey(ctx, by, request)
 	case a.Target == "":
 		err = k.accounts.ChangePassword(ctx, client, shown.ClientKeyVersion, a.Password)
 	default:
@@ -64,11 +72,11 @@ func (k *KDC) Submit(ctx context.Context, purpose Purpose, proof Proof) (_ []byt
 	return shown.SessionKey.SealJSON(purpose.reply(), receipt), nil
 }
 
-func (k *KDC) authorize(r store.Reader, purpose Purpose, shown *Grant, a *authenticator) error {
-	client, err := k.recheck(r, shown.Client.Account)
-	if err != nil {
-		return err
-	}
+func isAccountOf(account *sam.Account, machine string) bool {
+	return account.Kind == sam.Machine && fold.Equal(account.Name, machine+"$")
+}
+
+func (k *KDC) authorize(r store.Reader, purpose Purpose, shown *Grant, client *sam.Account, a *authenticator) error {
 	denied := security.StatusAccessDenied.Errorf
 	switch {
 	case purpose == ToSetPassword && a.Target == "":
@@ -79,7 +87,7 @@ func (k *KDC) authorize(r store.Reader, purpose Purpose, shown *Grant, a *authen
 	case shown.has(Initial):
 		// An expired password gets one of these.
 		return denied("an initial ticket to %s serves only to change its client's password", passwordService)
-	case purpose == ToSetMachineKey && client.Kind == sam.Machine && fold.Equal(client.Name, a.Target+"$"):
+	case purpose == ToSetMachineKey && isAccountOf(client, a.Target):
 		return nil
 	}
 	local, err := k.accounts.GroupsOf(r, shown.Client.SIDs(), sam.Local)

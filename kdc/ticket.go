@@ -43,12 +43,18 @@ type Grant struct {
 	ServiceSID security.SID
 	SessionKey keys.Key
 	Flags      []Flag
+	// Ceiling is the highest impersonation level at which the service may use the ticket.
+	Ceiling security.ImpersonationLevel
+	// RequestedBy is the service that began the logon with S4U2Self, and zero if the client showed its own key.
+	RequestedBy security.Principal
 	// Logon is the handle by which machines ask the controller for the logon's level and roles.
 	Logon []byte
 	// ReportsLogoff asks the machine where the logon began to tell the controller of its logoff.
 	ReportsLogoff bool
 	// AuthTime is when the client showed its long-term key.
 	AuthTime, Start, End, RenewUntil time.Time
+	// generation is the one that an opened ticket names.
+	generation string
 	// toController is told to the ticket's holder, and is not in the ticket.
 	toController bool
 }
@@ -79,6 +85,24 @@ type ticketClaims struct {
 	Flags            []Flag           `json:"flags,omitempty"`
 	AuthTime         int64            `json:"auth_time"`
 	RenewUntil       int64            `json:"renew_until"`
+	limits
+}
+
+// limits are the claims that say how far a ticket can be used. Both kinds of ticket carry them.
+type limits struct {
+	Level       *security.ImpersonationLevel `json:"level,omitempty"`
+	RequestedBy security.Principal           `json:"requested_by,omitzero"`
+	Generation  string                       `json:"generation,omitempty"`
+}
+
+func (k *KDC) limitsOf(g *Grant) limits {
+	return limits{Level: &g.Ceiling, RequestedBy: g.RequestedBy, Generation: k.generation}
+}
+
+func (l limits) applyTo(g *Grant) {
+	g.Ceiling = ceilingOf(l.Level)
+	g.RequestedBy = l.RequestedBy
+	g.generation = l.Generation
 }
 
 // A serviceKey is one version of the key that seals a service's tickets.
@@ -96,7 +120,7 @@ func (k *KDC) seal(g *Grant, key serviceKey) (Ticket, error) {
 		Name: g.Client.Account.Name, PrimaryGroup: g.Client.PrimaryGroup, Groups: g.Client.Groups, Claims: g.Client.Claims,
 		Clearance: g.Client.Clearance, Logon: g.Logon, ReportsLogoff: g.ReportsLogoff,
 		ClientKeyVersion: g.ClientKeyVersion, ServiceSID: g.ServiceSID, SessionKey: g.SessionKey, Flags: g.Flags,
-		AuthTime: g.AuthTime.Unix(), RenewUntil: g.RenewUntil.Unix(),
+		AuthTime: g.AuthTime.Unix(), RenewUntil: g.RenewUntil.Unix(), limits: k.limitsOf(g),
 	})
 	return Ticket{Service: g.Service, KeyVersion: key.version, Sealed: k.boxes.For(key.key, ticketPurpose).Seal(signed)}, err
 }
@@ -124,7 +148,7 @@ func (s *Service) open(t Ticket, now time.Time) (*Grant, error) {
 	if err != nil {
 		return nil, err
 	}
-	return g, g.check(s.Name, now)
+	return g, s.check(g, now)
 }
 
 func (s *Service) unseal(t Ticket, key keys.Key) (*Grant, error) {
@@ -140,14 +164,16 @@ func (s *Service) unseal(t Ticket, key keys.Key) (*Grant, error) {
 	if err != nil || c.IssuedAt == nil || c.ExpiresAt == nil || len(c.Audience) != 1 {
 		return nil, security.KerberosModified.Errorf("the ticket lacks its client, service or times")
 	}
-	return &Grant{
+	grant := &Grant{
 		Client: sam.Identity{
 			Account: security.Principal{SID: client, Name: c.Name}, PrimaryGroup: c.PrimaryGroup, Groups: c.Groups, Claims: c.Claims, Clearance: c.Clearance,
 		},
 		Logon: c.Logon, ReportsLogoff: c.ReportsLogoff,
 		ClientKeyVersion: c.ClientKeyVersion, Service: c.Audience[0], ServiceSID: c.ServiceSID, SessionKey: c.SessionKey, Flags: c.Flags,
 		AuthTime: time.Unix(c.AuthTime, 0), Start: c.IssuedAt.Time, End: c.ExpiresAt.Time, RenewUntil: time.Unix(c.RenewUntil, 0),
-	}, nil
+	}
+	c.applyTo(grant)
+	return grant, nil
 }
 
 // openCarried opens a stock client's ticket, with which a server asks to delegate.
@@ -163,10 +189,13 @@ func (s *Service) openCarried(t Ticket, now time.Time) (*Grant, error) {
 	return opened.Grant, nil
 }
 
-func (g *Grant) check(service string, now time.Time) error {
+// check is the last step in opening a ticket of either kind.
+func (s *Service) check(g *Grant, now time.Time) error {
 	switch {
-	case !fold.Equal(g.Service, service):
-		return security.KerberosNotUs.Errorf("the ticket is for %s, not %.80q", g.Service, service)
+	case !fold.Equal(g.Service, s.Name):
+		return security.KerberosNotUs.Errorf("the ticket is for %s, not %.80q", g.Service, s.Name)
+	case g.generation != s.Generation:
+		return security.KerberosTicketExpired.Errorf("the lab has been reset since the ticket was issued: log on again")
 	case g.Start.After(now.Add(Skew)):
 		return security.KerberosTicketEarly.Errorf("the ticket is not good until %s", g.Start.UTC().Format(time.RFC3339))
 	case !now.Before(g.End):
@@ -187,6 +216,8 @@ type Terms struct {
 	Start      int64    `json:"start"`
 	End        int64    `json:"end"`
 	RenewUntil int64    `json:"renew_until"`
+	// Level is the ticket's ceiling. Credential.Ceiling reads it.
+	Level *security.ImpersonationLevel `json:"level,omitempty"`
 	// ToController says that the service is a domain controller's.
 	ToController bool `json:"to_controller,omitempty"`
 	// ServingKeys comes with an initial ticket if services run under the client's
@@ -200,6 +231,7 @@ func termsOf(g *Grant, nonce string) Terms {
 	return Terms{
 		Nonce: nonce, Client: g.Client.Account.Name, Service: g.Service, SessionKey: g.SessionKey, Flags: g.Flags,
 		Start: g.Start.Unix(), End: g.End.Unix(), RenewUntil: g.RenewUntil.Unix(), ToController: g.toController,
+		Level: new(g.Ceiling),
 	}
 }
 

@@ -61,14 +61,14 @@ func (l *LSA) InitializeContext(ctx context.Context, caller *Caller, target stri
 	if err != nil {
 		return nil, err
 	}
-	ticket, err := tickets.ticket(ctx, m, made.Service)
+	ticket, err := tickets.ticket(ctx, m, made.Service, made.Level)
 	if err != nil {
 		return nil, err
 	}
 	var forwarded *kdc.Credential
-	if made.Level == security.LevelDelegation && ticket.Has(kdc.OKAsDelegate) && ticket.Has(kdc.Forwardable) {
+	if made.Level == security.LevelDelegation && permitsDelegation(ticket) {
 		// The KDC has the last word: trust may have been withdrawn since the ticket was cached.
-		forwarded, err = tickets.ask(ctx, m, kdc.ToForward, made.Service, kdc.Ticket{})
+		forwarded, err = tickets.ask(ctx, m, kdc.ToForward, made.Service)
 		if err != nil && !errors.Is(err, security.KDCBadOption) {
 			return nil, err
 		}
@@ -76,6 +76,7 @@ func (l *LSA) InitializeContext(ctx context.Context, caller *Caller, target stri
 	if forwarded == nil {
 		made.Level = min(made.Level, security.LevelImpersonation)
 	}
+	made.Level = min(made.Level, ticket.Ceiling())
 	proof := ticket.Connect(made.Level, forwarded, l.config.Now())
 	made.Bytes = contextMessage{Proof: &proof, Memo: l.memoKey.Seal(memoPurpose(caller), ticket.SessionKey)}.encode()
 	return made, nil
@@ -137,7 +138,7 @@ func (l *LSA) AcceptContext(ctx context.Context, caller *Caller, sent []byte, se
 	}
 	service = m.client.Domain.ServiceName(cmp.Or(service, l.config.Machine))
 	server := l.serverFor(m, caller, !fold.Equal(service, m.hostService()))
-	acceptor := server.service(service)
+	acceptor := server.acceptor(service, caller)
 	l.replays.Sweep(ctx, l.config.Store, l.config.Now())
 	token, err = l.admit(ctx, attempt, func(tx store.Tx) (*provenLogon, error) {
 		connection, err := accept(acceptor, tx, l.config.Now())
@@ -178,6 +179,13 @@ func (l *LSA) serverFor(m *member, caller *Caller, namesService bool) server {
 	return server{service: m.service, tickets: m.tickets}
 }
 
+// acceptor returns what opens the tickets to one of the server's services for a caller, who may be nil.
+func (s server) acceptor(name string, caller *Caller) *kdc.Service {
+	service := s.service(name)
+	service.HoldsTcb = caller != nil && caller.holds(security.SeTcb)
+	return service
+}
+
 // networkLogon keeps the client's ticket as evidence for constrained delegation.
 func (s server) networkLogon(proven *provenLogon, evidence kdc.Ticket, level security.ImpersonationLevel) *provenLogon {
 	proven.level, proven.delegated = &level, &wallet{server: s.tickets, evidence: evidence, client: proven.identity.Account.Name}
@@ -191,22 +199,19 @@ func (l *LSA) LogonForUser(ctx context.Context, caller *Caller, user string) (*T
 	if m == nil {
 		return nil, security.StatusNoCredentials.Errorf("%s is in no domain", l.config.Machine)
 	}
-	level := security.LevelIdentification
-	if caller.holds(security.SeTcb) {
-		level = security.LevelImpersonation
-	}
 	user = text.Clip(user)
 	if err := l.checkDomainName(user); err != nil {
 		return nil, err
 	}
 	server := l.serverFor(m, caller, true)
-	ticket, refusal := server.tickets.ask(ctx, m, kdc.ToActForUser, user, kdc.Ticket{})
+	ticket, refusal := server.tickets.ask(ctx, m, kdc.ToActForUser, user)
 	attempt := logonAttempt{LogonRequest: LogonRequest{Type: Network, By: caller}, pkg: kerberosName, source: sourceContext, claimed: user}
 	return l.admit(ctx, attempt, func(store.Tx) (*provenLogon, error) {
 		if refusal != nil {
 			return nil, refusal
 		}
-		grant, err := server.service(ticket.Service).Verify(ticket, l.config.Now())
+		acceptor := server.acceptor(ticket.Service, caller)
+		grant, err := acceptor.Verify(ticket, l.config.Now())
 		if err == nil {
 			err = checkClient(grant, user)
 		}
@@ -216,6 +221,6 @@ func (l *LSA) LogonForUser(ctx context.Context, caller *Caller, user string) (*T
 		if err != nil {
 			return nil, m.asTrustFailure(err)
 		}
-		return server.networkLogon(provenBy(grant, true), ticket.Ticket, level), nil
+		return server.networkLogon(provenBy(grant, true), ticket.Ticket, acceptor.Ceiling(grant)), nil
 	})
 }

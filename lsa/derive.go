@@ -204,7 +204,7 @@ func (l *LSA) recheck(ctx context.Context, s *session) (time.Time, error) {
 		}
 		return s.Start.Add(renewalLimit), err
 	}
-	renewed, err := s.own.ask(ctx, l.member.Load(), kdc.ToRenew, "", kdc.Ticket{})
+	renewed, err := s.own.ask(ctx, l.member.Load(), kdc.ToRenew, "")
 	if errors.Is(err, security.KDCBadOption) {
 		return l.sessions.expiry(s), nil // the account is sound, and the logon is at its limit
 	}

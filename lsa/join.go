@@ -107,12 +107,15 @@ func (l *LSA) settle(ctx context.Context, by *security.Token, endpoint Endpoint,
 				return err
 			}
 		}
+		if err := kdc.SetGeneration(tx, record.Realm.Generation); err != nil {
+			return err
+		}
 		return l.saveMembership(tx, record, audit.By(by, audit.PolicyChanged, audit.Details{"joined": record.Realm.DNSName}).On(receipt.Account))
 	})
 	if err != nil {
 		return err
 	}
-	return l.becomeMember(record)
+	return l.becomeMember(ctx, record)
 }
 
 func (l *LSA) saveMembership(tx store.Tx, record *membership, events ...audit.Event) error {
@@ -148,7 +151,7 @@ func (l *LSA) RotateMachineKey(ctx context.Context, by *Caller) (uint32, error) 
 		}
 		return err
 	}
-	initial, err := m.tickets.initialTicket(ctx, m)
+	initial, err := m.logOn(ctx) // a cached ticket may be from an earlier key, which cannot set the next one
 	if err != nil {
 		return 0, err
 	}
@@ -168,5 +171,6 @@ func (l *LSA) RotateMachineKey(ctx context.Context, by *Caller) (uint32, error) 
 		return 0, l.config.Audit.Refuse(ctx, err, event("in use").Ending(err))
 	}
 	l.addKey(&record, receipt.KeyVersion, record.Pending)
+	m.forgetLogon()
 	return receipt.KeyVersion, save(record, event("in use"))
 }

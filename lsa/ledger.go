@@ -2,9 +2,13 @@ package lsa
 
 import (
 	"context"
+	"errors"
+	"slices"
 
 	"example.com/ntauth/internal/labels"
 	"example.com/ntauth/internal/roles"
+	"example.com/ntauth/internal/store"
+	"example.com/ntauth/sam"
 	"example.com/ntauth/security"
 	"example.com/ntauth/srm"
 )
@@ -19,25 +23,91 @@ type Ledger interface {
 	HeldRoles(ctx context.Context, user security.SID) ([]srm.Role, error)
 }
 
-// OwnLedger returns a controller's ledger.
-func (l *LSA) OwnLedger() Ledger { return ownLedger{&l.config} }
+// OwnLedger returns a controller's ledger, for the controller's own questions.
+func (l *LSA) OwnLedger() Ledger {
+	return ownLedger{Config: &l.config, machine: l.accounts.Domain().Name + `\` + l.config.Machine + "$"}
+}
 
-type ownLedger struct{ *Config }
+// LedgerFor returns a controller's ledger for a caller that has passed CheckMachine.
+func (l *LSA) LedgerFor(machine *Caller) Ledger {
+	return ownLedger{Config: &l.config, machine: machine.UserName}
+}
+
+// CheckMachine returns nil if the caller is a machine of the domain that is in good standing.
+// A refusal is ACCESS_DENIED.
+func (l *LSA) CheckMachine(ctx context.Context, caller *Caller) error {
+	return l.config.Store.View(ctx, func(r store.Reader) error {
+		account, err := l.accounts.FindSID(r, caller.User)
+		if err != nil {
+			return err
+		}
+		if account == nil || account.Kind != sam.Machine || account.Settings.Disabled {
+			return security.StatusAccessDenied
+		}
+		err = l.accounts.CheckMachineKey(r, account, caller.session.keyVersion)
+		if errors.Is(err, security.StatusTrustedRelationshipFailure) {
+			return security.StatusAccessDenied
+		}
+		return err
+	})
+}
+
+type ownLedger struct {
+	*Config
+	// machine is the account of the machine that asks. Events name it, since the controller has only its word.
+	machine string
+}
+
+func (o ownLedger) openLogon(handle []byte) (sam.Logon, error) {
+	logon, err := o.KDC.OpenLogon(handle)
+	logon.Machine = o.machine
+	return logon, err
+}
 
 func (o ownLedger) Labels(ctx context.Context) ([]labels.Definition, error) {
 	return o.Config.Labels.List(ctx)
 }
 
 func (o ownLedger) RaiseLevel(ctx context.Context, handle []byte, to security.Label) (security.Label, error) {
-	logon, err := o.KDC.OpenLogon(handle)
+	logon, err := o.openLogon(handle)
 	if err != nil {
 		return security.Label{}, err
+	}
+	// Most calls ask for no level, or for the one that the logon has, and need no more than this.
+	level, err := o.Config.Labels.Raise(ctx, logon, security.Label{})
+	if err != nil || to == level || to == (security.Label{}) {
+		return level, err
+	}
+	if err := o.checkLevel(ctx, logon, to); err != nil {
+		return security.Label{}, err
+	}
+	if !to.Above(level) {
+		return level, nil
 	}
 	return o.Config.Labels.Raise(ctx, logon, to)
 }
 
+// checkLevel refuses a level that no access could have given a logon.
+func (o ownLedger) checkLevel(ctx context.Context, logon sam.Logon, to security.Label) error {
+	list, err := o.Labels(ctx)
+	if err != nil {
+		return err
+	}
+	// A retired label counts, since objects and clearances keep it.
+	isDefined := slices.ContainsFunc(list, func(d labels.Definition) bool { return d.Label == to })
+	switch {
+	case !isDefined:
+		return security.StatusInvalidLabel.Errorf("the domain has no label %.80q of rank %d", to.Name, to.Rank)
+	case logon.MaxRank != nil && to.Rank > *logon.MaxRank:
+		return security.StatusInvalidLabel.Errorf("%s is above the clearance of this logon of %s", to, logon.User)
+	case logon.IdentifyOnly && to.Rank > 0:
+		return security.StatusBadImpersonationLevel.Errorf("%s has let this machine identify it, and no more", logon.User)
+	}
+	return nil
+}
+
 func (o ownLedger) Session(ctx context.Context, handle []byte) ([]roles.ActiveRole, error) {
-	logon, err := o.KDC.OpenLogon(handle)
+	logon, err := o.openLogon(handle)
 	if err != nil {
 		return nil, err
 	}
@@ -45,7 +115,7 @@ func (o ownLedger) Session(ctx context.Context, handle []byte) ([]roles.ActiveRo
 }
 
 func (o ownLedger) Activate(ctx context.Context, handle []byte, request roles.Activation) ([]roles.ActiveRole, error) {
-	logon, err := o.KDC.OpenLogon(handle)
+	logon, err := o.openLogon(handle)
 	if err == nil {
 		err = o.Roles.Activate(ctx, logon, request)
 	}
@@ -56,7 +126,7 @@ func (o ownLedger) Activate(ctx context.Context, handle []byte, request roles.Ac
 }
 
 func (o ownLedger) Deactivate(ctx context.Context, handle []byte, request roles.Deactivation) error {
-	logon, err := o.KDC.OpenLogon(handle)
+	logon, err := o.openLogon(handle)
 	if err != nil {
 		return err
 	}

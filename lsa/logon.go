@@ -95,11 +95,19 @@ type provenLogon struct {
 	credentials
 	lineage
 	reportsLogoff bool
+	// requestedBy names the service or machine that began the logon with S4U2Self, if one did.
+	requestedBy string
 }
 
 // provenBy starts from a ticket. isOrigin says that this machine has just asked for the logon's first.
 func provenBy(grant *kdc.Grant, isOrigin bool) *provenLogon {
-	return &provenLogon{identity: &grant.Client, until: grant.End, lineage: lineage{grant.Logon, isOrigin}, reportsLogoff: isOrigin && grant.ReportsLogoff}
+	return &provenLogon{
+		identity:      &grant.Client,
+		until:         grant.End,
+		lineage:       lineage{domainLogon: grant.Logon, isOrigin: isOrigin, keyVersion: grant.ClientKeyVersion},
+		reportsLogoff: isOrigin && grant.ReportsLogoff,
+		requestedBy:   grant.RequestedBy.Name,
+	}
 }
 
 // admit is the one way into a logon session. It runs prove, makes the token and
@@ -118,6 +126,9 @@ func (l *LSA) admit(ctx context.Context, attempt logonAttempt, prove func(store.
 		proven, err := prove(tx)
 		if proven != nil {
 			event.Target = proven.identity.Account
+			if proven.requestedBy != "" {
+				event.Details["requested_by"] = proven.requestedBy
+			}
 		}
 		if err == nil {
 			token, err = l.firstToken(tx, attempt, proven, started)

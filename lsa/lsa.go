@@ -70,7 +70,7 @@ func Open(ctx context.Context, config Config) (*LSA, error) {
 		return nil, err
 	}
 	if record != nil {
-		if err := l.becomeMember(record); err != nil {
+		if err := l.becomeMember(ctx, record); err != nil {
 			return nil, err
 		}
 	}

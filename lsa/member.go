@@ -7,9 +7,10 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sync/singleflight"
+
 	"example.com/ntauth/internal/keys"
 	"example.com/ntauth/internal/store"
-	"example.com/ntauth/internal/text"
 	"example.com/ntauth/kdc"
 	"example.com/ntauth/sam"
 	"example.com/ntauth/security"
@@ -66,17 +67,23 @@ func longTermKey(secret keys.Key) keys.Key { return keys.FromSecret(keys.Preferr
 
 // A member is a machine's live connection with its domain.
 type member struct {
-	record    atomic.Pointer[membership]
-	client    *kdc.Client
-	link      Link // nil on a controller
-	addresses func() []string
+	record     atomic.Pointer[membership]
+	client     *kdc.Client
+	link       Link // nil on a controller
+	addresses  func() []string
+	generation string
 	// tickets are the machine account's own, and bearer is its token on the controller.
 	tickets *wallet
 	bearer  atomic.Pointer[string]
+	// connecting lets the calls that find the bearer gone share one new logon.
+	connecting singleflight.Group
 }
 
-func (l *LSA) becomeMember(record *membership) (err error) {
+func (l *LSA) becomeMember(ctx context.Context, record *membership) (err error) {
 	m := &member{client: &kdc.Client{Domain: record.Realm.Domain, Workstation: l.config.Machine, Now: l.config.Now}}
+	if m.generation, err = store.Read(ctx, l.config.Store, kdc.Generation); err != nil {
+		return err
+	}
 	m.record.Store(record)
 	m.tickets = &wallet{logOn: m.logOn}
 	if l.IsController() {
@@ -117,7 +124,7 @@ func (m *member) hostService() string { return m.client.Domain.ServiceName(m.cli
 // service returns the acceptor for one of the machine account's services.
 func (m *member) service(name string) *kdc.Service {
 	record := m.record.Load()
-	return &kdc.Service{Name: name, Trusted: record.Realm.SigningKeys, Key: func(version uint32, encType keys.EncType) keys.Key {
+	return m.serviceWith(name, func(version uint32, encType keys.EncType) keys.Key {
 		if record.Pending != nil && version > record.Keys[0].Version {
 			return keys.FromSecret(encType, record.Pending)
 		}
@@ -127,7 +134,12 @@ func (m *member) service(name string) *kdc.Service {
 			}
 		}
 		return nil
-	}}
+	})
+}
+
+// serviceWith returns the acceptor for a service whose keys are given.
+func (m *member) serviceWith(name string, key func(version uint32, encType keys.EncType) keys.Key) *kdc.Service {
+	return &kdc.Service{Name: name, Key: key, Trusted: m.record.Load().Realm.SigningKeys, Generation: m.generation}
 }
 
 // logOn gets the machine account an initial ticket.
@@ -149,51 +161,4 @@ func (m *member) asTrustFailure(err error) error {
 	}
 	return security.StatusTrustedRelationshipFailure.Errorf("%s and the controller that answered for %s do not trust each other (%s)",
 		m.client.Workstation, m.client.Domain.Name, err)
-}
-
-// asMachine makes a call with the machine account's token on the controller,
-// which it gets anew after that has expired or the controller has restarted or is another.
-func (m *member) asMachine(ctx context.Context, call func(bearer string) error) error {
-	_, err := kdc.Persist(m.link, func() (any, error) { return nil, m.tryAsMachine(ctx, call) })
-	return err
-}
-
-func (m *member) tryAsMachine(ctx context.Context, call func(bearer string) error) error {
-	if bearer := m.bearer.Load(); bearer != nil {
-		if err := call(*bearer); !errors.Is(err, security.StatusNoSuchLogonSession) {
-			return err
-		}
-	}
-	bearer, err := m.connect(ctx)
-	if err != nil {
-		if !errors.Is(err, security.StatusNoLogonServers) && ctx.Err() == nil {
-			m.tickets.empty()
-		}
-		return m.asTrustFailure(err)
-	}
-	m.bearer.Store(&bearer)
-	return call(bearer)
-}
-
-func (m *member) connect(ctx context.Context) (string, error) {
-	realm, err := m.link.Realm(ctx)
-	if err != nil {
-		return "", err
-	}
-	ticket, err := m.tickets.ticket(ctx, m, m.client.Domain.ServiceName(text.Clip(realm.Controller)))
-	if err != nil {
-		return "", err
-	}
-	if !ticket.ToController { // anybody can give a name, and any member has a key for its own
-		return "", security.KerberosModified.Errorf("%.80q is not a controller", realm.Controller)
-	}
-	proof := ticket.Connect(security.LevelImpersonation, nil, m.client.Now())
-	bearer, reply, err := m.link.Accept(ctx, contextMessage{Proof: &proof}.encode())
-	if errors.Is(err, security.KerberosNotUs) && m.link.Controllers() > 1 {
-		return "", security.StatusNoLogonServers.Errorf("the link has moved to another controller meanwhile")
-	}
-	if err == nil && !proof.IsAnswered(ticket.SessionKey, reply) {
-		err = security.KerberosModified.Errorf("it did not show that it has the controller's key")
-	}
-	return bearer, err
 }

@@ -106,7 +106,7 @@ func (p kerberosPackage) authenticate(ctx context.Context, user, password string
 	// KDC can also seal a ticket under this machine's key.
 	tickets := &wallet{initial: initial}
 	host := p.service(p.hostService())
-	ticket, err := tickets.ticket(ctx, p.member, host.Name)
+	ticket, err := tickets.ticket(ctx, p.member, host.Name, security.LevelImpersonation)
 	var grant *kdc.Grant
 	if err == nil {
 		grant, err = host.Verify(ticket, p.client.Now())
@@ -135,9 +135,9 @@ func (p kerberosPackage) serving(terms *kdc.Terms) func(string) *kdc.Service {
 	if len(terms.ServingKeys) == 0 {
 		return nil
 	}
-	trusted, byType := p.record.Load().Realm.SigningKeys, map[keys.EncType]map[uint32]keys.Key{keys.Preferred: terms.ServingKeys, keys.Ticketing: terms.StockKeys}
+	byType := map[keys.EncType]map[uint32]keys.Key{keys.Preferred: terms.ServingKeys, keys.Ticketing: terms.StockKeys}
 	return func(service string) *kdc.Service {
-		return &kdc.Service{Name: service, Trusted: trusted, Key: func(version uint32, t keys.EncType) keys.Key { return byType[t][version] }}
+		return p.serviceWith(service, func(version uint32, t keys.EncType) keys.Key { return byType[t][version] })
 	}
 }
 

@@ -53,6 +53,8 @@ type lineage struct {
 	domainLogon []byte
 	// isOrigin says that the logon began with this session, and not on another machine.
 	isOrigin bool
+	// keyVersion is that of the key with which the account logged on.
+	keyVersion uint32
 }
 
 // credentials are the means by which a logon reaches other machines. Each may be nil.

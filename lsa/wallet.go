@@ -28,7 +28,14 @@ type wallet struct {
 
 	mu      sync.Mutex // never held while the KDC is asked
 	initial *kdc.Credential
-	tickets map[string]*kdc.Credential // by folded service name
+	tickets map[ticketKey]*kdc.Credential
+}
+
+// A ticketKey names a cached ticket. A service has one for each ceiling, since it could use
+// a ticket up to its ceiling whatever level the context offered.
+type ticketKey struct {
+	service string // folded
+	ceiling security.ImpersonationLevel
 }
 
 var errNoTickets = security.StatusNoCredentials.Errorf("the logon has no initial ticket: it is a local or a network logon")
@@ -74,26 +81,38 @@ func (w *wallet) setInitial(initial *kdc.Credential) {
 	w.initial = initial
 }
 
-// ask gets a ticket with the wallet's initial one.
-func (w *wallet) ask(ctx context.Context, m *member, purpose kdc.Purpose, target string, evidence kdc.Ticket) (*kdc.Credential, error) {
+// ask gets a ticket with the wallet's initial one, and sets no ceiling.
+func (w *wallet) ask(ctx context.Context, m *member, purpose kdc.Purpose, target string) (*kdc.Credential, error) {
+	return w.askUpTo(ctx, m, security.LevelDelegation, purpose, target, kdc.Ticket{})
+}
+
+func (w *wallet) askUpTo(
+	ctx context.Context, m *member, ceiling security.ImpersonationLevel, purpose kdc.Purpose, target string, evidence kdc.Ticket,
+) (*kdc.Credential, error) {
 	initial, err := w.initialTicket(ctx, m)
 	if err != nil {
 		return nil, err
 	}
-	issued, err := m.client.Ticket(ctx, purpose, initial, target, evidence)
+	issued, err := m.client.TicketUpTo(ctx, ceiling, purpose, initial, target, evidence)
 	return issued, fromKerberos(err)
 }
 
-// ticket returns a ticket to a service, from the cache if it can. One that the
-// service's clock may already call expired serves only if the KDC is out of reach.
-func (w *wallet) ticket(ctx context.Context, m *member, service string) (*kdc.Credential, error) {
-	now, cached := m.client.Now(), w.cached(service)
-	if cached.GoodAt(now.Add(kdc.Skew)) {
+// ticket returns a ticket that a service can use at a level and no higher, from the cache if it can.
+func (w *wallet) ticket(ctx context.Context, m *member, service string, level security.ImpersonationLevel) (*kdc.Credential, error) {
+	now := m.client.Now()
+	// The service's clock may be ahead, so a ticket that is about to expire is replaced.
+	if cached := w.cached(service, level); cached.GoodAt(now.Add(kdc.Skew)) {
 		return cached, nil
 	}
-	issued, err := w.fetch(ctx, m, service)
-	if errors.Is(err, security.StatusNoLogonServers) && cached.GoodAt(now) {
-		return cached, nil
+	issued, err := w.fetch(ctx, m, service, level)
+	if errors.Is(err, security.StatusNoLogonServers) {
+		// A ticket with a higher ceiling is cached because the service has been offered it before,
+		// so sending it again gives nothing more away.
+		for ceiling := level; ceiling <= security.LevelDelegation; ceiling++ {
+			if cached := w.cached(service, ceiling); cached.GoodAt(now) {
+				return cached, nil
+			}
+		}
 	}
 	if err != nil {
 		return nil, err
@@ -101,17 +120,17 @@ func (w *wallet) ticket(ctx context.Context, m *member, service string) (*kdc.Cr
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if len(w.tickets) == 0 || len(w.tickets) >= maxCachedTickets {
-		w.tickets = map[string]*kdc.Credential{}
+		w.tickets = map[ticketKey]*kdc.Credential{}
 	}
-	w.tickets[fold.Key(service)] = issued
+	w.tickets[ticketKey{fold.Key(service), min(level, issued.Ceiling())}] = issued
 	return issued, nil
 }
 
-func (w *wallet) fetch(ctx context.Context, m *member, service string) (issued *kdc.Credential, err error) {
+func (w *wallet) fetch(ctx context.Context, m *member, service string, level security.ImpersonationLevel) (issued *kdc.Credential, err error) {
 	if w.server == nil {
-		issued, err = w.ask(ctx, m, kdc.ToGetTicket, service, kdc.Ticket{})
+		issued, err = w.askUpTo(ctx, m, level, kdc.ToGetTicket, service, kdc.Ticket{})
 	} else {
-		issued, err = w.server.ask(ctx, m, kdc.ToDelegate, service, w.evidence)
+		issued, err = w.server.askUpTo(ctx, m, level, kdc.ToDelegate, service, w.evidence)
 	}
 	if err == nil && w.client != "" && issued.Client != w.client {
 		return nil, security.KerberosBadMatch.Errorf("the delegated ticket is for another user")
@@ -119,10 +138,22 @@ func (w *wallet) fetch(ctx context.Context, m *member, service string) (issued *
 	return issued, err
 }
 
-func (w *wallet) cached(service string) *kdc.Credential {
+// cached returns the ticket that the KDC gave for a level, or nil.
+func (w *wallet) cached(service string, level security.ImpersonationLevel) *kdc.Credential {
+	service = fold.Key(service)
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	return w.tickets[fold.Key(service)]
+	// Where there can be no delegation, the KDC answers a request for it with a ticket for impersonation.
+	lower := w.tickets[ticketKey{service, security.LevelImpersonation}]
+	if level == security.LevelDelegation && lower != nil && !permitsDelegation(lower) {
+		return lower
+	}
+	return w.tickets[ticketKey{service, level}]
+}
+
+// permitsDelegation reports whether the KDC trusts a ticket's service with its client's initial ticket.
+func permitsDelegation(ticket *kdc.Credential) bool {
+	return ticket.Has(kdc.OKAsDelegate) && ticket.Has(kdc.Forwardable)
 }
 
 func (w *wallet) empty() {
@@ -143,7 +174,7 @@ func (l *LSA) PurgeTickets(caller *Caller) error {
 }
 
 // Tickets lists the unexpired tickets that the caller may use, without their
-// secrets: the initial one, then the others by service.
+// secrets: the initial one, then for each service the one with the highest ceiling.
 func (l *LSA) Tickets(caller *Caller, page store.Page) (list store.Listing[kdc.Credential]) {
 	_, w, err := l.walletOf(caller)
 	if err != nil {
@@ -152,8 +183,11 @@ func (l *LSA) Tickets(caller *Caller, page store.Page) (list store.Listing[kdc.C
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	all := map[string]*kdc.Credential{"0": w.initial}
-	for service, ticket := range w.tickets {
-		all["1"+service] = ticket
+	for key, ticket := range w.tickets {
+		cursor := "1" + key.service
+		if ticket.GoodAt(l.config.Now()) && (all[cursor] == nil || all[cursor].Ceiling() < key.ceiling) {
+			all[cursor] = ticket
+		}
 	}
 	for _, cursor := range slices.Sorted(maps.Keys(all)) {
 		if cursor <= page.After || !all[cursor].GoodAt(l.config.Now()) {

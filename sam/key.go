@@ -54,6 +54,27 @@ type MachineKey struct {
 	Replace bool
 	// Controller is set for a controller's own account.
 	Controller bool
+	// OwnVersion is for a machine that sets its own key, and is the version of the key with which it logged on.
+	// It is 0 for an administrator.
+	OwnVersion uint32
+}
+
+// CheckMachineKey refuses a machine's logon once the key that it was made with is gone:
+// because another machine has taken the account over, or because the key was rotated long ago.
+func (s *SAM) CheckMachineKey(r store.Reader, account *Account, version uint32) error {
+	if account.Kind != Machine || version == account.KeyVersion {
+		return nil
+	}
+	good, err := s.Keys(r, account)
+	if err == nil && good[version] == nil {
+		return s.outdatedKey(account, version)
+	}
+	return err
+}
+
+func (s *SAM) outdatedKey(account *Account, version uint32) error {
+	return security.StatusTrustedRelationshipFailure.Errorf(
+		"%s logged on with version %d of its key, which has since been replaced", s.Principal(account), version)
 }
 
 // SetMachineKey sets a machine's key, making its account if need be. Setting
@@ -75,6 +96,10 @@ func (s *SAM) SetMachineKey(ctx context.Context, by *security.Token, request Mac
 		if err != nil {
 			return nil, err
 		}
+		isOwn := request.OwnVersion != 0
+		if isOwn && (account == nil || account.SID != by.User) {
+			return nil, security.StatusAccessDenied.Errorf("%s is no longer the account of %s", by.Principal(), request.Machine)
+		}
 		if account == nil || account.Kind != Machine {
 			return s.create(tx, by, draft, &next)
 		}
@@ -85,13 +110,29 @@ func (s *SAM) SetMachineKey(ctx context.Context, by *security.Token, request Mac
 		case request.Controller && !s.IsControllerAccount(account):
 			return nil, security.StatusUserExists.Errorf("%s is a workstation of the domain, so no controller can have its name", machineName(account))
 		case request.Controller:
-		case s.IsControllerAccount(account) && by.User != account.SID:
+		case s.IsControllerAccount(account) && !isOwn:
 			return nil, security.StatusSpecialAccount.Errorf("%s is a domain controller", machineName(account))
 		case current != nil && !request.Replace:
 			return nil, security.StatusUserExists.Errorf("a machine named %s is already joined: ask to replace it", machineName(account))
 		}
+		if !isOwn {
+			return account, s.takeOver(tx, by, account, next)
+		}
+		// An earlier key still opens tickets, but whoever has only that must not choose the next one.
+		if request.OwnVersion != account.KeyVersion {
+			return nil, s.outdatedKey(account, request.OwnVersion)
+		}
 		return account, s.replaceKey(tx, by, account, next)
 	})
+}
+
+// takeOver gives a machine's account to another machine. The earlier keys go at once, and with them
+// the use of every ticket that the replaced machine holds or can open.
+func (s *SAM) takeOver(tx store.Tx, by *security.Token, account *Account, next credential) error {
+	if err := credentials.Put(tx, s.config.Master, account.SID.String(), nil); err != nil {
+		return err
+	}
+	return s.replaceKey(tx, by, account, next)
 }
 
 // RotateTicketKey gives krbtgt a new random key, and returns its version.

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"example.com/ntauth/internal/audit"
 	"example.com/ntauth/internal/store"
 	"example.com/ntauth/security"
 )
@@ -17,6 +18,29 @@ type Logon struct {
 	Until time.Time `json:"until"`
 	// ReportsLogoff says that the machine where it began will tell the controller of its logoff.
 	ReportsLogoff bool `json:"reports_logoff,omitempty"`
+	// RequestedBy is the service or machine that made the logon with S4U2Self, and zero if the user showed a key.
+	RequestedBy security.Principal `json:"requested_by,omitzero"`
+	// MaxRank is the rank of the logon's clearance. It is nil if that is not known.
+	MaxRank *uint32 `json:"max_rank,omitempty"`
+	// IdentifyOnly says that the logon was named by a ticket below the impersonation level.
+	IdentifyOnly bool `json:"identify_only,omitempty"`
+	// Machine is the account of the machine that is asking about the logon, for the audit log.
+	Machine string `json:"-"`
+}
+
+// IsProven reports whether the logon began with the user's own password or key.
+func (l Logon) IsProven() bool { return l.RequestedBy.SID.IsZero() }
+
+// Details returns what an audit event says about the logon, and about who acts in its name.
+func (l Logon) Details() audit.Details {
+	details := audit.Details{"logon": l.ID}
+	if l.Machine != "" {
+		details["machine"] = l.Machine
+	}
+	if !l.IsProven() {
+		details["requested_by"] = l.RequestedBy.Name
+	}
+	return details
 }
 
 // A LogonTable holds a T for some logons, and forgets those that are long over.

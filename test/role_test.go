@@ -282,8 +282,7 @@ func TestOfFiftyUsersRacingOneGetsTheSeatAndThreeTheRole(t *testing.T) {
 	w := start(t, text)
 	var sessions []*client.Session
 	for i := range 50 {
-		m, ctx := w.admin(fmt.Sprint("WS", i%3))
-		sessions = append(sessions, must(m.Session(m.LSA.LogonForUser(ctx, &pb.LogonForUserRequest{User: fmt.Sprint("user", i)}))))
+		sessions = append(sessions, w.logon(fmt.Sprint("WS", i%3), fmt.Sprint("user", i)))
 	}
 	seats := atOnce(50, func(i int) error { return w.activate(sessions[i], "Vault") })
 	same(t, "who wins and loses the seat", []int{seats[security.StatusSuccess], seats[security.StatusRoleConstraint]}, 1, 49)

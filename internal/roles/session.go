@@ -93,7 +93,22 @@ type Activation struct {
 }
 
 func sessionEvent(id audit.ID, logon sam.Logon, roles []string) audit.Event {
-	return audit.Event{ID: id, Subject: logon.User, Details: audit.Details{"logon": logon.ID, "roles": text.Clip(strings.Join(roles, ", "))}}
+	details := logon.Details()
+	details["roles"] = text.Clip(strings.Join(roles, ", "))
+	return audit.Event{ID: id, Subject: logon.User, Details: details}
+}
+
+// checkMayChange refuses a logon that does not speak for its user. Seats and exclusions
+// span all of a user's logons, so such a one could shut the user out, or take a seat in its name.
+func checkMayChange(logon sam.Logon) error {
+	switch {
+	case !logon.IsProven():
+		return security.StatusAccessDenied.Errorf(
+			"%s made this logon without the password of %s, so it cannot change roles", logon.RequestedBy, logon.User)
+	case logon.IdentifyOnly:
+		return security.StatusBadImpersonationLevel.Errorf("%s has let this machine identify it, and no more", logon.User)
+	}
+	return nil
 }
 
 // Activate adds roles to a logon's session, within the dynamic constraints.
@@ -102,6 +117,9 @@ func (r *Registry) Activate(ctx context.Context, logon sam.Logon, request Activa
 		return security.StatusInvalidParameter.Errorf("activating takes 1 to %d roles, and a duration above zero", maxHeld)
 	}
 	return r.change(ctx, sessionEvent(audit.RolesActivated, logon, request.Roles), func(tx store.Tx, event *audit.Event) error {
+		if err := checkMayChange(logon); err != nil {
+			return err
+		}
 		if over, err := loggedOff.Get(tx, logon); err != nil {
 			return err
 		} else if over {
@@ -185,6 +203,12 @@ func (r *Registry) Deactivate(ctx context.Context, logon sam.Logon, request Deac
 	roles := request.Roles
 	if len(roles) > maxHeld {
 		return security.StatusInvalidParameter.Errorf("a user holds at most %d roles", maxHeld)
+	}
+	if refusal := checkMayChange(logon); refusal != nil {
+		if request.Logoff {
+			return nil // such a logon has activated nothing, so its end changes nothing
+		}
+		return r.Audit.Refuse(ctx, refusal, sessionEvent(audit.RolesDeactivated, logon, roles).Ending(refusal))
 	}
 	return r.Store.Update(ctx, func(tx store.Tx) error {
 		if request.Logoff {

@@ -10,7 +10,6 @@ import (
 	"example.com/ntauth/internal/audit"
 	"example.com/ntauth/internal/transport"
 	"example.com/ntauth/lsa"
-	"example.com/ntauth/sam"
 	"example.com/ntauth/security"
 )
 
@@ -47,10 +46,12 @@ func (s *Server) authorize(ctx context.Context, method string) (context.Context,
 	case needs == administrator && !caller.Subject.IsAdministrator():
 		return nil, s.refuse(ctx, caller, method, "an administrator of "+s.LSA.Machine())
 	case needs == machine:
-		if account, err := s.SAM.Get(ctx, caller.User.String()); errors.Is(err, security.StatusNoLogonServers) {
+		err := s.LSA.CheckMachine(ctx, caller)
+		if errors.Is(err, security.StatusAccessDenied) {
+			return nil, s.refuse(ctx, caller, method, "a current machine of the domain")
+		}
+		if err != nil {
 			return nil, err
-		} else if err != nil || account.Kind != sam.Machine || account.Settings.Disabled {
-			return nil, s.refuse(ctx, caller, method, "a machine of the domain")
 		}
 	}
 	return context.WithValue(ctx, callerKey{}, caller), nil

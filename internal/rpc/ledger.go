@@ -12,28 +12,30 @@ import (
 
 type ledgerHandler struct {
 	pb.UnsafeLedgerServiceServer
-	ledger lsa.Ledger
+	*Services
 }
 
+func (h *ledgerHandler) ledger(ctx context.Context) lsa.Ledger { return h.LSA.LedgerFor(callerOf(ctx)) }
+
 func (h *ledgerHandler) RaiseLogonLevel(ctx context.Context, r *pb.RaiseLogonLevelRequest) (*pb.RaiseLogonLevelResponse, error) {
-	before, err := h.ledger.RaiseLevel(ctx, r.GetLogon(), wire.ParseLabel(r.GetTo()))
+	before, err := h.ledger(ctx).RaiseLevel(ctx, r.GetLogon(), wire.ParseLabel(r.GetTo()))
 	return &pb.RaiseLogonLevelResponse{Before: wire.Label(before)}, err
 }
 
 func (h *ledgerHandler) GetLogonRoles(ctx context.Context, r *pb.GetLogonRolesRequest) (*pb.GetLogonRolesResponse, error) {
-	active, err := h.ledger.Session(ctx, r.GetLogon())
+	active, err := h.ledger(ctx).Session(ctx, r.GetLogon())
 	return &pb.GetLogonRolesResponse{Active: wire.Map(active, wire.ActiveRole)}, err
 }
 
 func (h *ledgerHandler) ActivateLogonRoles(ctx context.Context, r *pb.ActivateLogonRolesRequest) (*pb.ActivateLogonRolesResponse, error) {
 	request := roles.Activation{Roles: r.GetRoles(), For: r.GetDuration().AsDuration(), ReportsLogoff: r.GetReportsLogoff()}
-	active, err := h.ledger.Activate(ctx, r.GetLogon(), request)
+	active, err := h.ledger(ctx).Activate(ctx, r.GetLogon(), request)
 	return &pb.ActivateLogonRolesResponse{Active: wire.Map(active, wire.ActiveRole)}, err
 }
 
 func (h *ledgerHandler) DeactivateLogonRoles(ctx context.Context, r *pb.DeactivateLogonRolesRequest) (*pb.DeactivateLogonRolesResponse, error) {
 	request := roles.Deactivation{Roles: r.GetRoles(), AllLogons: r.GetAllLogons(), Logoff: r.GetLogoff()}
-	return &pb.DeactivateLogonRolesResponse{}, h.ledger.Deactivate(ctx, r.GetLogon(), request)
+	return &pb.DeactivateLogonRolesResponse{}, h.ledger(ctx).Deactivate(ctx, r.GetLogon(), request)
 }
 
 func (h *ledgerHandler) GetHeldRoles(ctx context.Context, r *pb.GetHeldRolesRequest) (*pb.GetHeldRolesResponse, error) {
@@ -41,6 +43,6 @@ func (h *ledgerHandler) GetHeldRoles(ctx context.Context, r *pb.GetHeldRolesRequ
 	if err != nil {
 		return nil, err
 	}
-	held, err := h.ledger.HeldRoles(ctx, user)
+	held, err := h.ledger(ctx).HeldRoles(ctx, user)
 	return &pb.GetHeldRolesResponse{Roles: wire.Map(held, wire.Role)}, err
 }

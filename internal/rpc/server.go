@@ -110,7 +110,7 @@ func NewServer(services *Services, secure *tls.Config) *Server {
 	pb.RegisterRoleServiceServer(s.grpc, &roleHandler{Services: services})
 	pb.RegisterBackupServiceServer(s.grpc, &backupHandler{Services: services})
 	if services.KDC != nil {
-		pb.RegisterLedgerServiceServer(s.grpc, &ledgerHandler{ledger: services.LSA.OwnLedger()})
+		pb.RegisterLedgerServiceServer(s.grpc, &ledgerHandler{Services: services})
 		pb.RegisterKdcServiceServer(s.grpc, &kdcHandler{Services: services})
 	}
 	s.SetHealthy(true)

@@ -66,7 +66,8 @@ type KdcServiceClient interface {
 	// delegation. Refusal: KDC_ERR_BADOPTION.
 	ForwardTicket(ctx context.Context, in *ForwardTicketRequest, opts ...grpc.CallOption) (*ForwardTicketResponse, error)
 	// Issues a service a ticket to itself in a user's name (S4U2Self). It serves
-	// as evidence only if the service has protocol_transition.
+	// as evidence only if the service has protocol_transition. AcceptContext gives
+	// it the identification level, unless its caller has enabled SeTcbPrivilege.
 	GetTicketForUser(ctx context.Context, in *GetTicketForUserRequest, opts ...grpc.CallOption) (*GetTicketForUserResponse, error)
 	// Issues a service a ticket to another in its client's name (S4U2Proxy).
 	// Refusal: KDC_ERR_BADOPTION, with ntstatus NO_CREDENTIALS if the service may
@@ -76,7 +77,8 @@ type KdcServiceClient interface {
 	// Refusals: PASSWORD_RESTRICTION, ACCESS_DENIED, NO_SUCH_USER.
 	SubmitPassword(ctx context.Context, in *SubmitPasswordRequest, opts ...grpc.CallOption) (*SubmitPasswordResponse, error)
 	// Sets a machine's key: for an administrator who joins it, making its account
-	// if need be, or for the machine itself. Refusals: ACCESS_DENIED, USER_EXISTS.
+	// if need be, or for the machine itself. Refusals: ACCESS_DENIED, USER_EXISTS,
+	// and TRUSTED_RELATIONSHIP_FAILURE if the machine did not log on with its current key.
 	SubmitMachineKey(ctx context.Context, in *SubmitMachineKeyRequest, opts ...grpc.CallOption) (*SubmitMachineKeyResponse, error)
 	// Gives krbtgt a new key. Tickets under the old one stay good until they
 	// expire. This call takes an administrator's bearer token.
@@ -249,7 +251,8 @@ type KdcServiceServer interface {
 	// delegation. Refusal: KDC_ERR_BADOPTION.
 	ForwardTicket(context.Context, *ForwardTicketRequest) (*ForwardTicketResponse, error)
 	// Issues a service a ticket to itself in a user's name (S4U2Self). It serves
-	// as evidence only if the service has protocol_transition.
+	// as evidence only if the service has protocol_transition. AcceptContext gives
+	// it the identification level, unless its caller has enabled SeTcbPrivilege.
 	GetTicketForUser(context.Context, *GetTicketForUserRequest) (*GetTicketForUserResponse, error)
 	// Issues a service a ticket to another in its client's name (S4U2Proxy).
 	// Refusal: KDC_ERR_BADOPTION, with ntstatus NO_CREDENTIALS if the service may
@@ -259,7 +262,8 @@ type KdcServiceServer interface {
 	// Refusals: PASSWORD_RESTRICTION, ACCESS_DENIED, NO_SUCH_USER.
 	SubmitPassword(context.Context, *SubmitPasswordRequest) (*SubmitPasswordResponse, error)
 	// Sets a machine's key: for an administrator who joins it, making its account
-	// if need be, or for the machine itself. Refusals: ACCESS_DENIED, USER_EXISTS.
+	// if need be, or for the machine itself. Refusals: ACCESS_DENIED, USER_EXISTS,
+	// and TRUSTED_RELATIONSHIP_FAILURE if the machine did not log on with its current key.
 	SubmitMachineKey(context.Context, *SubmitMachineKeyRequest) (*SubmitMachineKeyResponse, error)
 	// Gives krbtgt a new key. Tickets under the old one stay good until they
 	// expire. This call takes an administrator's bearer token.

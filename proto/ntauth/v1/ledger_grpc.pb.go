@@ -35,9 +35,13 @@ const (
 // ACCESS_DENIED. Other clients use LabelService and RoleService.
 //
 // A logon is named by the "logon" claim of its tickets, which only the KDC can
-// make. One that is forged or over is NO_SUCH_LOGON_SESSION.
+// make. One that is forged or over is NO_SUCH_LOGON_SESSION. The claim of a
+// ticket for identification serves only to read: changing the logon with it is
+// BAD_IMPERSONATION_LEVEL. Every event names the machine that called.
 type LedgerServiceClient interface {
 	// Raises a logon's level, unless it is higher already, in one durable step.
+	// A label that the domain does not have, or that is above the logon's
+	// clearance, is INVALID_LABEL.
 	RaiseLogonLevel(ctx context.Context, in *RaiseLogonLevelRequest, opts ...grpc.CallOption) (*RaiseLogonLevelResponse, error)
 	// Returns the roles that a logon has active.
 	GetLogonRoles(ctx context.Context, in *GetLogonRolesRequest, opts ...grpc.CallOption) (*GetLogonRolesResponse, error)
@@ -116,9 +120,13 @@ func (c *ledgerServiceClient) GetHeldRoles(ctx context.Context, in *GetHeldRoles
 // ACCESS_DENIED. Other clients use LabelService and RoleService.
 //
 // A logon is named by the "logon" claim of its tickets, which only the KDC can
-// make. One that is forged or over is NO_SUCH_LOGON_SESSION.
+// make. One that is forged or over is NO_SUCH_LOGON_SESSION. The claim of a
+// ticket for identification serves only to read: changing the logon with it is
+// BAD_IMPERSONATION_LEVEL. Every event names the machine that called.
 type LedgerServiceServer interface {
 	// Raises a logon's level, unless it is higher already, in one durable step.
+	// A label that the domain does not have, or that is above the logon's
+	// clearance, is INVALID_LABEL.
 	RaiseLogonLevel(context.Context, *RaiseLogonLevelRequest) (*RaiseLogonLevelResponse, error)
 	// Returns the roles that a logon has active.
 	GetLogonRoles(context.Context, *GetLogonRolesRequest) (*GetLogonRolesResponse, error)

@@ -106,13 +106,15 @@ type LsaServiceClient interface {
 	RenewToken(ctx context.Context, in *RenewTokenRequest, opts ...grpc.CallOption) (*RenewTokenResponse, error)
 	// Lists the caller's own logon sessions, or everybody's for an administrator.
 	ListLogonSessions(ctx context.Context, in *ListLogonSessionsRequest, opts ...grpc.CallOption) (*ListLogonSessionsResponse, error)
-	// Lists the tickets in the cache of the caller's logon session.
+	// Lists the tickets in the cache of the caller's logon session. Of several to
+	// one service, it lists the one with the highest impersonation level.
 	ListTickets(ctx context.Context, in *ListTicketsRequest, opts ...grpc.CallOption) (*ListTicketsResponse, error)
 	// Drops the service tickets from that cache, and keeps the initial one.
 	// Refusal: NO_CREDENTIALS.
 	PurgeTickets(ctx context.Context, in *PurgeTicketsRequest, opts ...grpc.CallOption) (*PurgeTicketsResponse, error)
 	// Starts a connection to a service. Send the bytes to it over any private
-	// channel. A cached ticket works while the controller is down. Refusals:
+	// channel. The level goes into the ticket, so the service cannot raise it.
+	// A cached ticket works while the controller is down. Refusals:
 	// NO_CREDENTIALS, KDC_ERR_S_PRINCIPAL_UNKNOWN, KDC_ERR_BADOPTION, ACCOUNT_DISABLED.
 	InitializeContext(ctx context.Context, in *InitializeContextRequest, opts ...grpc.CallOption) (*InitializeContextResponse, error)
 	// Turns a client's bytes into a network logon and an impersonation token. For
@@ -127,7 +129,8 @@ type LsaServiceClient interface {
 	// user, or logged the client on itself. To revert, use the caller's own token.
 	Impersonate(ctx context.Context, in *ImpersonateRequest, opts ...grpc.CallOption) (*ImpersonateResponse, error)
 	// Logs a domain user on without a password (S4U2Self). The token is at the
-	// identification level unless the caller has enabled SeTcbPrivilege.
+	// identification level unless the caller has enabled SeTcbPrivilege. Such a
+	// logon can neither activate nor deactivate roles.
 	LogonForUser(ctx context.Context, in *LogonForUserRequest, opts ...grpc.CallOption) (*LogonForUserResponse, error)
 	// Asks for access to a stored object. The request is the access: it is audited
 	// as the object's SACL says, and a grant raises the logon's level. Refusal: OBJECT_NAME_NOT_FOUND.
@@ -157,7 +160,8 @@ type LsaServiceClient interface {
 	// a member of another domain.
 	JoinDomain(ctx context.Context, in *JoinDomainRequest, opts ...grpc.CallOption) (*JoinDomainResponse, error)
 	// Gives the machine's account a new key. Tickets under the old one stay good
-	// until they expire. Takes an administrator.
+	// until they expire. Takes an administrator. A machine whose account another
+	// has taken over gets TRUSTED_RELATIONSHIP_FAILURE.
 	RotateMachineKey(ctx context.Context, in *RotateMachineKeyRequest, opts ...grpc.CallOption) (*RotateMachineKeyResponse, error)
 	// Signs tokens with a new key from now on. Live tokens stay good. Takes an administrator.
 	RotateSigningKey(ctx context.Context, in *RotateSigningKeyRequest, opts ...grpc.CallOption) (*RotateSigningKeyResponse, error)
@@ -535,13 +539,15 @@ type LsaServiceServer interface {
 	RenewToken(context.Context, *RenewTokenRequest) (*RenewTokenResponse, error)
 	// Lists the caller's own logon sessions, or everybody's for an administrator.
 	ListLogonSessions(context.Context, *ListLogonSessionsRequest) (*ListLogonSessionsResponse, error)
-	// Lists the tickets in the cache of the caller's logon session.
+	// Lists the tickets in the cache of the caller's logon session. Of several to
+	// one service, it lists the one with the highest impersonation level.
 	ListTickets(context.Context, *ListTicketsRequest) (*ListTicketsResponse, error)
 	// Drops the service tickets from that cache, and keeps the initial one.
 	// Refusal: NO_CREDENTIALS.
 	PurgeTickets(context.Context, *PurgeTicketsRequest) (*PurgeTicketsResponse, error)
 	// Starts a connection to a service. Send the bytes to it over any private
-	// channel. A cached ticket works while the controller is down. Refusals:
+	// channel. The level goes into the ticket, so the service cannot raise it.
+	// A cached ticket works while the controller is down. Refusals:
 	// NO_CREDENTIALS, KDC_ERR_S_PRINCIPAL_UNKNOWN, KDC_ERR_BADOPTION, ACCOUNT_DISABLED.
 	InitializeContext(context.Context, *InitializeContextRequest) (*InitializeContextResponse, error)
 	// Turns a client's bytes into a network logon and an impersonation token. For
@@ -556,7 +562,8 @@ type LsaServiceServer interface {
 	// user, or logged the client on itself. To revert, use the caller's own token.
 	Impersonate(context.Context, *ImpersonateRequest) (*ImpersonateResponse, error)
 	// Logs a domain user on without a password (S4U2Self). The token is at the
-	// identification level unless the caller has enabled SeTcbPrivilege.
+	// identification level unless the caller has enabled SeTcbPrivilege. Such a
+	// logon can neither activate nor deactivate roles.
 	LogonForUser(context.Context, *LogonForUserRequest) (*LogonForUserResponse, error)
 	// Asks for access to a stored object. The request is the access: it is audited
 	// as the object's SACL says, and a grant raises the logon's level. Refusal: OBJECT_NAME_NOT_FOUND.
@@ -586,7 +593,8 @@ type LsaServiceServer interface {
 	// a member of another domain.
 	JoinDomain(context.Context, *JoinDomainRequest) (*JoinDomainResponse, error)
 	// Gives the machine's account a new key. Tickets under the old one stay good
-	// until they expire. Takes an administrator.
+	// until they expire. Takes an administrator. A machine whose account another
+	// has taken over gets TRUSTED_RELATIONSHIP_FAILURE.
 	RotateMachineKey(context.Context, *RotateMachineKeyRequest) (*RotateMachineKeyResponse, error)
 	// Signs tokens with a new key from now on. Live tokens stay good. Takes an administrator.
 	RotateSigningKey(context.Context, *RotateSigningKeyRequest) (*RotateSigningKeyResponse, error)

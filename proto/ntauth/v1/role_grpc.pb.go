@@ -55,10 +55,12 @@ const (
 type RoleServiceClient interface {
 	// Activates roles of a domain user, all or none, beside those that are active.
 	// They count for every token of the logon, on every machine. Refusals:
-	// ROLE_NOT_ASSIGNED, ROLE_CONSTRAINT, ACCESS_DENIED for a restricted token, and
-	// NO_SUCH_LOGON_SESSION once the logon has logged off where it began.
+	// ROLE_NOT_ASSIGNED, ROLE_CONSTRAINT, ACCESS_DENIED for a restricted token or
+	// for a logon that began with LogonForUser, and NO_SUCH_LOGON_SESSION once the
+	// logon has logged off where it began.
 	ActivateRoles(ctx context.Context, in *ActivateRolesRequest, opts ...grpc.CallOption) (*ActivateRolesResponse, error)
 	// Deactivates roles, which frees their seats. So does logging off where the logon began.
+	// A token that ActivateRoles refuses with ACCESS_DENIED is refused here too.
 	DeactivateRoles(ctx context.Context, in *DeactivateRolesRequest, opts ...grpc.CallOption) (*DeactivateRolesResponse, error)
 	// Returns the roles that the caller holds, and those that its logon has active.
 	GetRoleSession(ctx context.Context, in *GetRoleSessionRequest, opts ...grpc.CallOption) (*GetRoleSessionResponse, error)
@@ -279,10 +281,12 @@ func (c *roleServiceClient) ReviewRoles(ctx context.Context, in *ReviewRolesRequ
 type RoleServiceServer interface {
 	// Activates roles of a domain user, all or none, beside those that are active.
 	// They count for every token of the logon, on every machine. Refusals:
-	// ROLE_NOT_ASSIGNED, ROLE_CONSTRAINT, ACCESS_DENIED for a restricted token, and
-	// NO_SUCH_LOGON_SESSION once the logon has logged off where it began.
+	// ROLE_NOT_ASSIGNED, ROLE_CONSTRAINT, ACCESS_DENIED for a restricted token or
+	// for a logon that began with LogonForUser, and NO_SUCH_LOGON_SESSION once the
+	// logon has logged off where it began.
 	ActivateRoles(context.Context, *ActivateRolesRequest) (*ActivateRolesResponse, error)
 	// Deactivates roles, which frees their seats. So does logging off where the logon began.
+	// A token that ActivateRoles refuses with ACCESS_DENIED is refused here too.
 	DeactivateRoles(context.Context, *DeactivateRolesRequest) (*DeactivateRolesResponse, error)
 	// Returns the roles that the caller holds, and those that its logon has active.
 	GetRoleSession(context.Context, *GetRoleSessionRequest) (*GetRoleSessionResponse, error)

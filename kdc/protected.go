@@ -1,0 +1,35 @@
+package kdc
+
+import (
+	"slices"
+	"time"
+
+	"example.com/ntauth/internal/store"
+	"example.com/ntauth/sam"
+	"example.com/ntauth/security"
+)
+
+// protectedLifetime is how long the logon of a member of Protected Users lasts. It is not renewed.
+const protectedLifetime = 4 * time.Hour
+
+// protect applies to the first grant of a logon the limits of a sensitive account and of Protected Users.
+func (k *KDC) protect(grant *Grant, client *sam.Account) {
+	protected := k.hasProtectedUsers(grant.Client.Groups)
+	if protected || client.Settings.Sensitive {
+		grant.dropFlag(Forwardable)
+	}
+	if protected {
+		grant.End = earlier(grant.End, grant.Start.Add(protectedLifetime))
+		grant.RenewUntil = grant.End
+	}
+}
+
+// isProtectedNow goes by an account's groups as they are, and not as its ticket has them.
+func (k *KDC) isProtectedNow(r store.Reader, account security.SID) (bool, error) {
+	groups, err := k.accounts.GroupsOf(store.Unguarded(r), []security.SID{account}, sam.Global)
+	return k.hasProtectedUsers(groups), err
+}
+
+func (k *KDC) hasProtectedUsers(groups []security.SID) bool {
+	return slices.Contains(groups, k.domain.SID.Child(security.RIDProtectedUsers))
+}
