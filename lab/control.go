@@ -99,7 +99,7 @@ func (l *Lab) AddWorkstation(ctx context.Context, name string) error {
 	})
 }
 
-// Reset puts the lab back as its file made it: every change, logon, event and added
+// Reset puts the lab back as its file made it: every change, logon, ticket, event and added
 // workstation is gone. Machines that were running keep their addresses and their clients.
 // If it fails on the way, every machine is stopped: reset it again.
 func (l *Lab) Reset(ctx context.Context) error {

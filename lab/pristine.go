@@ -4,14 +4,17 @@ import (
 	"bytes"
 	"compress/flate"
 	"context"
+	"crypto/rand"
 	"errors"
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"example.com/ntauth/internal/machine"
 	"example.com/ntauth/internal/private"
 	"example.com/ntauth/internal/store"
+	"example.com/ntauth/kdc"
 )
 
 // pristine holds each machine's database as the lab's file made it, compressed, by name.
@@ -55,20 +58,42 @@ func (l *Lab) restore(ctx context.Context) error {
 			return err
 		}
 	}
+	generation := rand.Text()
+	peers := m.Machines[1 : 1+m.Peers]
 	err := inParallel(m.Machines, func(name string) error {
-		packed, err := store.Read(ctx, f.file, func(r store.Reader) (*[]byte, error) { return pristine.Need(r, name) })
-		if err != nil {
+		if err := f.putBack(ctx, name); err != nil {
 			return err
 		}
-		data, err := io.ReadAll(flate.NewReader(bytes.NewReader(*packed)))
-		if err != nil {
-			return err
+		if slices.Contains(peers, name) {
+			return nil // a further controller finds the generation in etcd, where the first one moves it
 		}
-		return private.Replace(f.databaseOf(name), data)
+		return setGeneration(ctx, f.databaseOf(name), generation)
 	})
 	if err != nil {
 		return err
 	}
 	m.Resetting, m.Added = false, nil
 	return f.save(ctx, m)
+}
+
+func (f *folder) putBack(ctx context.Context, name string) error {
+	packed, err := store.Read(ctx, f.file, func(r store.Reader) (*[]byte, error) { return pristine.Need(r, name) })
+	if err != nil {
+		return err
+	}
+	data, err := io.ReadAll(flate.NewReader(bytes.NewReader(*packed)))
+	if err != nil {
+		return err
+	}
+	return private.Replace(f.databaseOf(name), data)
+}
+
+// setGeneration makes a stopped machine refuse the tickets from before the reset.
+func setGeneration(ctx context.Context, database, generation string) error {
+	file, err := store.Open(database)
+	if err != nil {
+		return err
+	}
+	err = file.Update(ctx, func(tx store.Tx) error { return kdc.SetGeneration(tx, generation) })
+	return errors.Join(err, file.Close())
 }
