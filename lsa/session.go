@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"sort"
 	"strconv"
 	"sync"
 	"sync/atomic"
@@ -68,8 +69,10 @@ type credentials struct {
 }
 
 type sessions struct {
-	mu        sync.RWMutex
-	byID      map[uint64]*session
+	mu   sync.RWMutex
+	byID map[uint64]*session
+	// ordered holds the same sessions by id, so that a page of them costs no more than the page.
+	ordered   []*session
 	anonymous int
 	swept     time.Time
 }
@@ -103,9 +106,17 @@ func (s *sessions) checkRoom(user security.SID) error {
 func (s *sessions) add(added *session) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.byID[added.ID] = added; added.User.SID == security.Anonymous {
+	s.byID[added.ID] = added
+	at, _ := s.search(added.ID)
+	s.ordered = slices.Insert(s.ordered, at, added)
+	if added.User.SID == security.Anonymous {
 		s.anonymous++
 	}
+}
+
+// search returns where an id is in ordered, or where it would be.
+func (s *sessions) search(id uint64) (index int, found bool) {
+	return slices.BinarySearchFunc(s.ordered, id, func(other *session, id uint64) int { return cmp.Compare(other.ID, id) })
 }
 
 func (s *sessions) extend(extended *session, until time.Time) {
@@ -126,19 +137,24 @@ func (s *sessions) endAll() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	clear(s.byID)
+	s.ordered = nil
 }
 
 func (s *sessions) remove(id uint64) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.removeLocked(id)
+	if at, found := s.search(id); found {
+		s.forget(s.ordered[at])
+		s.ordered = slices.Delete(s.ordered, at, at+1)
+	}
 }
 
-func (s *sessions) removeLocked(id uint64) {
-	if removed := s.byID[id]; removed != nil && removed.User.SID == security.Anonymous {
+// forget leaves it to its caller to take the session out of ordered.
+func (s *sessions) forget(removed *session) {
+	if removed.User.SID == security.Anonymous {
 		s.anonymous--
 	}
-	delete(s.byID, id)
+	delete(s.byID, removed.ID)
 }
 
 // sweep removes and returns the expired sessions, at most once a sweepInterval.
@@ -149,12 +165,14 @@ func (s *sessions) sweep(now time.Time) (expired []*session) {
 		return nil
 	}
 	s.swept = now
-	for id, session := range s.byID {
-		if !now.Before(session.Expires) {
-			expired = append(expired, session)
-			s.removeLocked(id)
+	s.ordered = slices.DeleteFunc(s.ordered, func(session *session) bool {
+		if now.Before(session.Expires) {
+			return false
 		}
-	}
+		expired = append(expired, session)
+		s.forget(session)
+		return true
+	})
 	return expired
 }
 
@@ -212,20 +230,20 @@ func (l *LSA) SessionCount() int {
 
 // Sessions lists the caller's own live logon sessions, or everybody's for an administrator.
 func (l *LSA) Sessions(caller *Caller, page store.Page) (list store.Listing[SessionInfo]) {
-	var visible []SessionInfo
 	now := l.config.Now()
+	seesAll := caller.Subject.IsAdministrator()
 	l.sessions.mu.RLock()
-	for _, session := range l.sessions.byID {
-		if now.Before(session.Expires) && (session.User.SID == caller.User || caller.Subject.IsAdministrator()) {
-			visible = append(visible, session.SessionInfo)
-		}
-	}
-	l.sessions.mu.RUnlock()
-	slices.SortFunc(visible, func(a, b SessionInfo) int { return cmp.Compare(a.ID, b.ID) })
-	for _, info := range visible {
-		if cursor := fmt.Sprintf("%016x", info.ID); cursor > page.After && !list.Add(page, cursor, info) {
+	defer l.sessions.mu.RUnlock()
+	all := l.sessions.ordered
+	first := sort.Search(len(all), func(i int) bool { return all[i].cursor() > page.After })
+	for _, session := range all[first:] {
+		visible := now.Before(session.Expires) && (seesAll || session.User.SID == caller.User)
+		if visible && !list.Add(page, session.cursor(), session.SessionInfo) {
 			break
 		}
 	}
 	return list
 }
+
+// cursor sorts as the id does.
+func (s *session) cursor() string { return fmt.Sprintf("%016x", s.ID) }

@@ -70,7 +70,7 @@ func profileOf(role *srm.Role) *profile {
 // covering yields the index of each rule that covers a place.
 func (p *profile) covering(place srm.Place) iter.Seq[int] {
 	return func(yield func(int) bool) {
-		for key := place.Key(); key != ""; key = key[:strings.LastIndex(key[:len(key)-1], "/")+1] {
+		for key := place.Key(); key != ""; key = parentKey(key) {
 			for _, i := range p.rules[key] {
 				if !yield(i) {
 					return
@@ -79,6 +79,9 @@ func (p *profile) covering(place srm.Place) iter.Seq[int] {
 		}
 	}
 }
+
+// parentKey returns the key of the container of a place, and the empty text above a machine's root.
+func parentKey(key string) string { return key[:strings.LastIndex(key[:len(key)-1], "/")+1] }
 
 // at returns what the role alone gives at a place, and what it denies there.
 func (p *profile) at(place srm.Place) (given, denied masks) {

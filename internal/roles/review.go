@@ -2,17 +2,18 @@ package roles
 
 import (
 	"context"
+	"crypto/rand"
 	"fmt"
 	"iter"
 	"maps"
 	"slices"
-	"strconv"
+	"sort"
 	"strings"
+	"time"
 
 	"example.com/ntauth/internal/fold"
 	"example.com/ntauth/internal/store"
 	"example.com/ntauth/security"
-	"example.com/ntauth/srm"
 )
 
 // A FindingKind is a kind of redundancy.
@@ -40,21 +41,26 @@ type Finding struct {
 // A holder is a user with its roles, in the library's order.
 type holder struct {
 	security.Principal
+	key   string // its folded name
 	roles []*profile
 }
 
+// A review is the library and its holders at one moment. It is not changed once it is gathered.
 type review struct {
-	ctx      context.Context
+	id       string
+	gathered time.Time
+	// profiles and holders are in the order of their folded names.
 	profiles []*profile
 	holders  []*holder
 	held     map[*profile]bool
+	index    ruleIndex
 }
 
-// Review finds what is redundant. Its cursor is the number of findings already given.
+// Review finds what is redundant: first role by role, and then holder by holder.
 func (r *Registry) Review(ctx context.Context, by Caller, page store.Page) (list store.Listing[Finding], err error) {
-	given, err := strconv.ParseUint("0"+page.After, 10, 31)
+	from, err := parseReviewCursor(page.After)
 	if err != nil {
-		return list, security.StatusInvalidParameter.Errorf("the page token is not from this listing")
+		return list, err
 	}
 	v, err := store.Read(ctx, r.Store, func(reader store.Reader) (*review, error) {
 		held, err := readHeld(reader, by.Token.User)
@@ -64,153 +70,157 @@ func (r *Registry) Review(ctx context.Context, by Caller, page store.Page) (list
 		if !by.Administrator && !slices.ContainsFunc(held, isBuiltin) {
 			return nil, security.StatusAccessDenied.Errorf("a review is for administrators, and for those who hold a built-in role")
 		}
-		return r.gather(ctx, reader)
+		if open := r.reviews.take(from.Review, r.Now()); open != nil {
+			return open, nil
+		}
+		return r.gather(reader)
 	})
 	if err != nil {
 		return list, err
 	}
-	var count uint64
-	for finding := range v.findings {
-		if count++; count > given && !list.Add(page, strconv.FormatUint(count, 10), finding) {
-			break
-		}
+	add := func(at reviewCursor, finding Finding) bool {
+		at.Review = v.id
+		return list.Add(page, at.String(), finding)
+	}
+	if from.InHolders {
+		v.reviewHolders(ctx, from, add)
+	} else if v.reviewRoles(ctx, from, add) {
+		v.reviewHolders(ctx, reviewCursor{}, add)
+	}
+	if list.Next != "" {
+		r.reviews.keep(v)
 	}
 	return list, ctx.Err()
 }
 
-func (r *Registry) gather(ctx context.Context, reader store.Reader) (*review, error) {
-	v, users := &review{ctx: ctx, held: map[*profile]bool{}}, map[security.SID]*holder{}
+func (r *Registry) gather(reader store.Reader) (*review, error) {
 	all, err := scanAll(reader, library, "")
 	if err != nil {
 		return nil, err
 	}
-	for _, role := range slices.DeleteFunc(all, func(role srm.Role) bool { return isBuiltin(role.Name) }) {
-		p := profileOf(&role)
+	v := &review{id: rand.Text(), gathered: r.Now(), held: map[*profile]bool{}}
+	users := map[security.SID]*holder{}
+	for _, role := range all {
+		if isBuiltin(role.Name) {
+			continue
+		}
 		holders, _, err := r.usersOf(reader, role.Name)
+		if err != nil {
+			return nil, err
+		}
+		p := profileOf(&role)
+		v.profiles = append(v.profiles, p)
+		v.held[p] = len(holders) > 0
 		for _, sid := range holders {
-			if users[sid] == nil && err == nil {
-				users[sid] = &holder{}
-				users[sid].Principal, err = r.principal(reader, sid)
-			}
-			if err != nil {
-				return nil, err
+			if users[sid] == nil {
+				who, err := r.principal(reader, sid)
+				if err != nil {
+					return nil, err
+				}
+				users[sid] = &holder{Principal: who, key: fold.Key(who.Name)}
 			}
 			users[sid].roles = append(users[sid].roles, p)
 		}
-		if v.profiles, v.held[p] = append(v.profiles, p), len(holders) > 0; err != nil {
-			return nil, err
-		}
 	}
-	v.holders = slices.SortedFunc(maps.Values(users), func(a, b *holder) int { return strings.Compare(fold.Key(a.Name), fold.Key(b.Name)) })
+	v.holders = slices.SortedFunc(maps.Values(users), func(a, b *holder) int { return strings.Compare(a.key, b.key) })
+	v.index = newRuleIndex(v.profiles)
 	return v, nil
 }
 
-func (v *review) findings(yield func(Finding) bool) {
-	for i, p := range v.profiles {
+// addFinding takes a finding with the cursor for what follows it, and reports whether to go on.
+type addFinding func(reviewCursor, Finding) bool
+
+// reviewRoles reports whether it has reached the end of the library.
+func (v *review) reviewRoles(ctx context.Context, from reviewCursor, add addFinding) bool {
+	first := sort.Search(len(v.profiles), func(i int) bool { return fold.Key(v.profiles[i].Name) >= from.Key })
+	for i := first; i < len(v.profiles); i++ {
+		if ctx.Err() != nil {
+			return false
+		}
+		p := v.profiles[i]
 		found := slices.Concat(p.redundantRules(), v.containment(i))
 		if !v.held[p] {
 			found = append(found, Finding{Kind: UnheldRole, Role: p.Name, Message: "nobody holds " + p.Name})
 		}
+		at := reviewCursor{Key: fold.Key(p.Name)}
 		for _, finding := range found {
-			if !yield(finding) {
-				return
+			at.Done++
+			if !from.covers(at) && !add(at, finding) {
+				return false
 			}
 		}
-		if v.ctx.Err() != nil {
-			return
-		}
 	}
-	v.repeatedRights()(yield)
+	return true
 }
 
 // containment names the first role that contains one. Of two equal roles, only the later is reported.
 func (v *review) containment(i int) []Finding {
 	p := v.profiles[i]
-	for j, other := range v.profiles {
-		if j != i && p.isWithin(other) && (j < i || !other.isWithin(p)) {
-			return []Finding{{Kind: ContainedRole, Role: p.Name, OtherRole: other.Name, Message: other.Name + " does all that " + p.Name + " does"}}
+	contains := func(j int) bool {
+		other := v.profiles[j]
+		return j != i && p.isWithin(other) && (j < i || !other.isWithin(p))
+	}
+	first := len(v.profiles)
+	for _, candidates := range v.index.mayContain(p) {
+		earlier, _ := slices.BinarySearch(candidates, first)
+		if at := slices.IndexFunc(candidates[:earlier], contains); at >= 0 {
+			first = candidates[at]
 		}
 	}
-	return nil
+	if first == len(v.profiles) {
+		return nil
+	}
+	other := v.profiles[first].Name
+	return []Finding{{Kind: ContainedRole, Role: p.Name, OtherRole: other, Message: other + " does all that " + p.Name + " does"}}
 }
 
-func (v *review) repeatedRights() iter.Seq[Finding] {
-	overlaps := map[[2]*profile]string{}
-	describe := func(a, b *profile) string {
-		if _, known := overlaps[[2]*profile{a, b}]; !known {
-			var text string
-			if place, rights := a.overlap(b); place != "" {
-				text = fmt.Sprintf("%s on %s from both %s and %s", strings.Join(rights, ", "), place, a.Name, b.Name)
+// reviewHolders finds the rights that a user gets from two of its roles.
+func (v *review) reviewHolders(ctx context.Context, from reviewCursor, add addFinding) {
+	overlaps := map[[2]*profile]string{} // many users hold the same pairs
+	first := sort.Search(len(v.holders), func(i int) bool { return v.holders[i].key >= from.Key })
+	for _, user := range v.holders[first:] {
+		at := reviewCursor{InHolders: true, Key: user.key}
+		for a, b := range pairsOf(user.roles) {
+			if ctx.Err() != nil {
+				return
 			}
-			overlaps[[2]*profile{a, b}] = text
+			at.Done++
+			if from.covers(at) {
+				continue
+			}
+			overlap, known := overlaps[[2]*profile{a, b}]
+			if !known {
+				overlap = describeOverlap(a, b)
+				overlaps[[2]*profile{a, b}] = overlap
+			}
+			if overlap == "" {
+				continue
+			}
+			message := user.Name + " gets " + overlap
+			if !add(at, Finding{Kind: RepeatedRights, Role: a.Name, OtherRole: b.Name, User: user.Principal, Message: message}) {
+				return
+			}
 		}
-		return overlaps[[2]*profile{a, b}]
 	}
-	return func(yield func(Finding) bool) {
-		for _, user := range v.holders {
-			for i, a := range user.roles {
-				for _, b := range user.roles[i+1:] {
-					text := describe(a, b)
-					finding := Finding{Kind: RepeatedRights, Role: a.Name, OtherRole: b.Name, User: user.Principal, Message: user.Name + " gets " + text}
-					if v.ctx.Err() != nil || (text != "" && !yield(finding)) {
-						return
-					}
+}
+
+func pairsOf(roles []*profile) iter.Seq2[*profile, *profile] {
+	return func(yield func(a, b *profile) bool) {
+		for i, a := range roles {
+			for _, b := range roles[i+1:] {
+				if !yield(a, b) {
+					return
 				}
 			}
 		}
 	}
 }
 
-// redundantRules goes from the last rule to the first and sets each redundant one
-// aside, so that all that it reports can be removed together.
-func (p *profile) redundantRules() (found []Finding) {
-	dropped := make([]bool, len(p.Rules))
-	for i := range slices.Backward(p.Rules) {
-		finding := Finding{Kind: ShadowedRule, Role: p.Name, Rule: uint32(i + 1)}
-		verb := "is covered by"
-		covers := p.cover(i, p.rights[i], p.Rules[i].Deny, dropped)
-		if len(covers) == 1 && covers[0] < i && p.isSame(i, covers[0]) {
-			finding.Kind, verb = DuplicateRule, "repeats"
-		}
-		if own := p.rights[i].own(); covers == nil && !p.Rules[i].Deny && !own.isEmpty() {
-			covers, verb = p.cover(i, own, true, dropped), "is overruled by"
-		}
-		if covers == nil {
-			continue
-		}
-		var others []string
-		for _, other := range covers {
-			finding.OtherRules, others = append(finding.OtherRules, uint32(other+1)), append(others, fmt.Sprint("rule ", other+1))
-		}
-		finding.Message = fmt.Sprintf("rule %d of %s %s %s", i+1, p.Name, verb, strings.Join(others, " and "))
-		dropped[i], found = true, append(found, finding)
+// describeOverlap returns the empty text for roles that give no right twice.
+func describeOverlap(a, b *profile) string {
+	place, rights := a.overlap(b)
+	if place == "" {
+		return ""
 	}
-	slices.Reverse(found)
-	return found
-}
-
-// cover returns other rules, all denies or all allows, that name these rights on each of a rule's objects.
-func (p *profile) cover(rule int, rights masks, deny bool, dropped []bool) (covers []int) {
-	for _, place := range p.Rules[rule].Objects {
-		open := rights
-		for i := range p.covering(place) {
-			if i != rule && !dropped[i] && p.Rules[i].Deny == deny && open.less(p.rights[i]) != open {
-				open, covers = open.less(p.rights[i]), append(covers, i)
-			}
-		}
-		if !open.isEmpty() {
-			return nil
-		}
-	}
-	return slices.Compact(slices.Sorted(slices.Values(covers)))
-}
-
-func (p *profile) isSame(a, b int) bool {
-	keys := func(rule int) (all []string) {
-		for _, place := range p.Rules[rule].Objects {
-			all = append(all, place.Key())
-		}
-		return slices.Compact(slices.Sorted(slices.Values(all)))
-	}
-	return p.rights[a] == p.rights[b] && slices.Equal(keys(a), keys(b))
+	return fmt.Sprintf("%s on %s from both %s and %s", strings.Join(rights, ", "), place, a.Name, b.Name)
 }

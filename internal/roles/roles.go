@@ -46,6 +46,8 @@ type Registry struct {
 	SAM   *sam.SAM
 	Audit *audit.Log
 	Now   func() time.Time
+
+	reviews openReviews
 }
 
 // Provision gives a new domain the built-in roles, and keeps designer and dispatcher apart.
