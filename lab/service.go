@@ -9,9 +9,11 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/reflection"
+	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	"example.com/ntauth/internal/endpoints"
+	"example.com/ntauth/internal/rpc"
 	"example.com/ntauth/internal/rpcerr"
 	"example.com/ntauth/internal/transport"
 	"example.com/ntauth/internal/wire"
@@ -36,7 +38,7 @@ func serveControl(l *Lab) (*service, error) {
 		return nil, err
 	}
 	s := &service{lab: l, endpoint: &endpoints.Control{Address: listener.Addr().String(), Secret: rand.Text()}}
-	s.server = grpc.NewServer(grpc.UnaryInterceptor(s.guard), grpc.WaitForHandlers(true), grpc.ConnectionTimeout(time.Second))
+	s.server = grpc.NewServer(grpc.UnaryInterceptor(s.guard), grpc.WaitForHandlers(true), grpc.ConnectionTimeout(time.Second), rpc.KeepalivePolicy())
 	pb.RegisterLabServiceServer(s.server, s)
 	reflection.Register(s.server)
 	go func() { _ = s.server.Serve(listener) }() // it ends at Stop
@@ -50,6 +52,9 @@ func (s *service) guard(ctx context.Context, request any, info *grpc.UnaryServer
 	case subtle.ConstantTimeCompare([]byte(sent[0]), []byte("Bearer "+s.endpoint.Secret)) != 1:
 		err = security.StatusInvalidToken.Errorf("that is not this lab's secret")
 	default:
+		err = rpc.Validate(request.(proto.Message))
+	}
+	if err == nil {
 		reply, err = handler(ctx, request)
 	}
 	if err == nil {

@@ -15,6 +15,10 @@ import (
 // MaxLookups is the most names or SIDs in one call to a controller.
 const MaxLookups = 2000
 
+// maxRefBytes is above the length of any account's name with its domain. Longer text, such as SDDL
+// can hold, is not worth comparing or sending to the controller.
+const maxRefBytes = 2048
+
 // namingTimeout keeps a controller that hangs from holding up a reply that needs it only for display.
 const namingTimeout = 3 * time.Second
 
@@ -29,6 +33,9 @@ func (l *LSA) Lookup(ctx context.Context, refs []string) ([]security.Principal, 
 	m := l.member.Load()
 	var remote []int
 	for i, ref := range refs {
+		if len(ref) > maxRefBytes {
+			continue
+		}
 		sid, notSID := security.ParseSID(ref)
 		if wellKnown, ok := security.WellKnownSID(ref); ok {
 			found[i] = security.Principal{SID: wellKnown, Name: security.WellKnownName(wellKnown)}

@@ -111,9 +111,9 @@ func (l *link) Identity(ctx context.Context, bearer, ref string) (*sam.Identity,
 }
 
 func (l *link) Identities(ctx context.Context, bearer string, page store.Page) (list store.Listing[*sam.Identity], err error) {
-	reply, err := l.sam.ListIdentities(transport.WithBearer(ctx, bearer), &pb.ListIdentitiesRequest{
-		PageSize: int32(page.Size), PageToken: wire.PageToken(page.After),
-	})
+	request := &pb.ListIdentitiesRequest{}
+	request.PageSize, request.PageToken = wire.PageRequest(page)
+	reply, err := l.sam.ListIdentities(transport.WithBearer(ctx, bearer), request)
 	if err != nil {
 		return list, err
 	}

@@ -23,16 +23,18 @@ type auditHandler struct {
 
 var refusesWhenFull = wire.Enum[pb.WhenFull, bool]{pb.WhenFull_WHEN_FULL_OVERWRITE: false, pb.WhenFull_WHEN_FULL_REFUSE: true}
 
-func parseFilter(f *pb.EventFilter) (audit.Filter, error) {
-	start, startErr := wire.ParseTime("start_time", f.GetStartTime())
-	end, endErr := wire.ParseTime("end_time", f.GetEndTime())
+func parseFilter(f *pb.EventFilter) audit.Filter {
 	filter := audit.Filter{
-		IDs: wire.Map(f.GetIds(), func(id uint32) audit.ID { return audit.ID(id) }), Account: f.GetAccount(), Object: f.GetObject(), Start: start, End: end,
+		IDs:     wire.Map(f.GetIds(), func(id uint32) audit.ID { return audit.ID(id) }),
+		Account: f.GetAccount(),
+		Object:  f.GetObject(),
+		Start:   wire.ParseTime(f.GetStartTime()),
+		End:     wire.ParseTime(f.GetEndTime()),
 	}
 	if f != nil {
 		filter.Success = f.Success
 	}
-	return filter, cmp.Or(startErr, endErr)
+	return filter
 }
 
 func convertEvent(e *audit.Event) *pb.Event {
@@ -47,20 +49,16 @@ func convertEvent(e *audit.Event) *pb.Event {
 }
 
 func (h *auditHandler) ListEvents(ctx context.Context, r *pb.ListEventsRequest) (*pb.ListEventsResponse, error) {
-	page, pageErr := wire.ParsePage(r)
-	filter, filterErr := parseFilter(r.GetFilter())
-	if err := cmp.Or(pageErr, filterErr); err != nil {
+	page, err := wire.ParsePage(r)
+	if err != nil {
 		return nil, err
 	}
-	list, err := h.Audit.List(ctx, filter, page)
-	return &pb.ListEventsResponse{Events: wire.Map(list.Items, convertEvent), NextPageToken: wire.PageToken(list.Next)}, err
+	list, err := h.Audit.List(ctx, parseFilter(r.GetFilter()), page)
+	events, next := wire.Page(list, convertEvent)
+	return &pb.ListEventsResponse{Events: events, NextPageToken: next}, err
 }
 
 func (h *auditHandler) WatchEvents(r *pb.WatchEventsRequest, stream pb.AuditService_WatchEventsServer) error {
-	filter, err := parseFilter(r.GetFilter())
-	if err != nil {
-		return err
-	}
 	w := watcher{stream, func() error { return h.LSA.Live(callerOf(stream.Context())) }}
 	ctx, cancel := context.WithCancelCause(stream.Context())
 	defer cancel(nil)
@@ -75,7 +73,7 @@ func (h *auditHandler) WatchEvents(r *pb.WatchEventsRequest, stream pb.AuditServ
 			}
 		}
 	}()
-	return h.Audit.Watch(ctx, filter, r.GetAfterSequence(), w)
+	return h.Audit.Watch(ctx, parseFilter(r.GetFilter()), r.GetAfterSequence(), w)
 }
 
 type watcher struct {

@@ -9,10 +9,10 @@ import (
 	"syscall"
 	"time"
 
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/peer"
-	"google.golang.org/protobuf/proto"
 
-	pb "example.com/ntauth/proto/ntauth/v1"
 	"example.com/ntauth/security"
 )
 
@@ -25,23 +25,15 @@ const (
 	// Past the limit, this many connections live for a moment, so that their calls can be told why.
 	spareConnections = 100
 	spareLifetime    = 2 * time.Second
-
-	// maxGuessBytes keeps small the requests that anybody can make wait for a hash.
-	maxGuessBytes = 64 << 10
-	// maxStrangerBytes is for other requests that need no token. It has room for two of the largest tickets.
-	maxStrangerBytes = 2 << 20
 )
 
-func checkSize(method string, request any) error {
-	if rules[method] != anyone {
-		return nil
-	}
-	limit := maxStrangerBytes
-	switch request.(type) {
-	case *pb.LogonRequest, *pb.ChangePasswordRequest, *pb.SubmitCredentialsRequest:
-		limit = maxGuessBytes
-	}
-	return checkCount("bytes", proto.Size(request.(proto.Message)), limit)
+// KeepalivePolicy lets a client ping as often as once a second, with or without a call. By default
+// gRPC hangs up on one that pings more often than every five minutes, and so ends a quiet WatchEvents.
+func KeepalivePolicy() grpc.ServerOption {
+	return grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{
+		MinTime:             time.Second / 2, // leaves room for jitter
+		PermitWithoutStream: true,
+	})
 }
 
 // A gate limits a listener's connections. It does not wrap them, or gRPC would hold a buffer for each idle one.

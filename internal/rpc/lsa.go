@@ -19,7 +19,7 @@ type lsaHandler struct {
 func (h *lsaHandler) Logon(ctx context.Context, r *pb.LogonRequest) (*pb.LogonResponse, error) {
 	kind, typeErr := wire.LogonTypes.From("type", r.GetType())
 	enable, privilegeErr := security.ParsePrivileges(r.GetEnablePrivileges()...)
-	extra, groupErr := parseList("extra_group_sids", r.GetExtraGroupSids(), security.ParseSID)
+	extra, groupErr := wire.TryMap(r.GetExtraGroupSids(), security.ParseSID)
 	if err := cmp.Or(typeErr, privilegeErr, groupErr); err != nil {
 		return nil, err
 	}
@@ -47,12 +47,13 @@ func (h *lsaHandler) ListLogonSessions(ctx context.Context, r *pb.ListLogonSessi
 		return nil, err
 	}
 	list := h.LSA.Sessions(callerOf(ctx), page)
-	return &pb.ListLogonSessionsResponse{NextPageToken: wire.PageToken(list.Next), Sessions: wire.Map(list.Items, func(s lsa.SessionInfo) *pb.LogonSession {
+	sessions, next := wire.Page(list, func(s lsa.SessionInfo) *pb.LogonSession {
 		return &pb.LogonSession{
 			LogonId: lsa.FormatLogonID(s.ID), User: wire.Principal(s.User), Type: wire.LogonTypes.To(s.Type), Package: s.Package,
 			StartTime: wire.Time(s.Start), ExpireTime: wire.Time(s.Expires),
 		}
-	})}, nil
+	})
+	return &pb.ListLogonSessionsResponse{Sessions: sessions, NextPageToken: next}, nil
 }
 
 func (h *lsaHandler) ListTickets(ctx context.Context, r *pb.ListTicketsRequest) (*pb.ListTicketsResponse, error) {
@@ -61,7 +62,8 @@ func (h *lsaHandler) ListTickets(ctx context.Context, r *pb.ListTicketsRequest) 
 		return nil, err
 	}
 	list := h.LSA.Tickets(callerOf(ctx), page)
-	return &pb.ListTicketsResponse{Tickets: wire.Map(list.Items, wire.CachedTicket), NextPageToken: wire.PageToken(list.Next)}, nil
+	tickets, next := wire.Page(list, wire.CachedTicket)
+	return &pb.ListTicketsResponse{Tickets: tickets, NextPageToken: next}, nil
 }
 
 func (h *lsaHandler) PurgeTickets(ctx context.Context, _ *pb.PurgeTicketsRequest) (*pb.PurgeTicketsResponse, error) {

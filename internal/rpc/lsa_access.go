@@ -21,9 +21,6 @@ func (h *lsaHandler) RequestAccess(ctx context.Context, r *pb.RequestAccessReque
 }
 
 func (h *lsaHandler) BatchRequestAccess(ctx context.Context, r *pb.BatchRequestAccessRequest) (*pb.BatchRequestAccessResponse, error) {
-	if err := checkBatch(r.GetRequests()); err != nil {
-		return nil, err
-	}
 	answers, err := h.access(ctx, r.GetRequests())
 	return &pb.BatchRequestAccessResponse{Results: h.results(ctx, answers)}, err
 }
@@ -83,9 +80,10 @@ func (h *lsaHandler) ListAccountsWithAccess(ctx context.Context, r *pb.ListAccou
 		return nil, err
 	}
 	list, t, err := h.LSA.Admitted(ctx, callerOf(ctx), survey)
-	return &pb.ListAccountsWithAccessResponse{NextPageToken: wire.PageToken(list.Next), Accounts: wire.Map(list.Items, func(a lsa.Admission) *pb.AccountAccess {
+	accounts, next := wire.Page(list, func(a lsa.Admission) *pb.AccountAccess {
 		return &pb.AccountAccess{Account: wire.Principal(a.Account), Granted: wire.Rights(t, a.Granted)}
-	})}, err
+	})
+	return &pb.ListAccountsWithAccessResponse{Accounts: accounts, NextPageToken: next}, err
 }
 
 func (h *lsaHandler) ListReachableObjects(ctx context.Context, r *pb.ListReachableObjectsRequest) (*pb.ListReachableObjectsResponse, error) {
@@ -94,7 +92,8 @@ func (h *lsaHandler) ListReachableObjects(ctx context.Context, r *pb.ListReachab
 		return nil, err
 	}
 	list, err := h.LSA.Reachable(ctx, callerOf(ctx), r.GetAccount(), survey)
-	return &pb.ListReachableObjectsResponse{Withheld: list.Withheld, NextPageToken: wire.PageToken(list.Next), Objects: wire.Map(list.Items, func(reach srm.Reach) *pb.ObjectAccess {
+	objects, next := wire.Page(list.Listing, func(reach srm.Reach) *pb.ObjectAccess {
 		return &pb.ObjectAccess{Object: wire.Object(reach.Object), Granted: wire.Rights(reach.Object.Type, reach.Granted)}
-	})}, err
+	})
+	return &pb.ListReachableObjectsResponse{Objects: objects, Withheld: list.Withheld, NextPageToken: next}, err
 }

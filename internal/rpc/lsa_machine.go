@@ -22,15 +22,12 @@ func (h *lsaHandler) GetMachine(context.Context, *pb.GetMachineRequest) (*pb.Get
 }
 
 func (h *lsaHandler) LookupNames(ctx context.Context, r *pb.LookupNamesRequest) (*pb.LookupNamesResponse, error) {
-	if err := checkCount("names", len(r.GetNames()), lsa.MaxLookups); err != nil {
-		return nil, err
-	}
 	found, err := h.LSA.Lookup(ctx, r.GetNames())
 	return &pb.LookupNamesResponse{Principals: wire.Map(found, wire.Principal)}, err
 }
 
 func (h *lsaHandler) LookupSids(ctx context.Context, r *pb.LookupSidsRequest) (*pb.LookupSidsResponse, error) {
-	if _, err := parseList("sids", r.GetSids(), security.ParseSID); err != nil {
+	if _, err := wire.TryMap(r.GetSids(), security.ParseSID); err != nil {
 		return nil, err
 	}
 	found, err := h.LSA.Lookup(ctx, r.GetSids())
@@ -47,9 +44,10 @@ func (h *lsaHandler) ListRights(ctx context.Context, r *pb.ListRightsRequest) (*
 		return nil, err
 	}
 	presenter := h.presenter(ctx, slices.Concat(wire.Map(list.Items, func(a lsa.Assignment) []security.SID { return a.Accounts })...))
-	return &pb.ListRightsResponse{NextPageToken: wire.PageToken(list.Next), Rights: wire.Map(list.Items, func(a lsa.Assignment) *pb.RightAssignment {
+	rights, next := wire.Page(list, func(a lsa.Assignment) *pb.RightAssignment {
 		return &pb.RightAssignment{Right: a.Right, Accounts: wire.Map(a.Accounts, presenter.Principal)}
-	})}, nil
+	})
+	return &pb.ListRightsResponse{Rights: rights, NextPageToken: next}, nil
 }
 
 func (h *lsaHandler) GrantRight(ctx context.Context, r *pb.GrantRightRequest) (*pb.GrantRightResponse, error) {

@@ -30,8 +30,8 @@ func (h *lsaHandler) DuplicateToken(ctx context.Context, r *pb.DuplicateTokenReq
 func (h *lsaHandler) RestrictToken(ctx context.Context, r *pb.RestrictTokenRequest) (*pb.RestrictTokenResponse, error) {
 	restriction := lsa.Restriction{WriteRestricted: r.GetWriteRestricted()}
 	var errs [4]error
-	restriction.DenyOnly, errs[0] = parseList("deny_only", r.GetDenyOnly(), h.sidResolver(ctx))
-	restriction.RestrictTo, errs[1] = parseList("restrict_to", r.GetRestrictTo(), h.sidResolver(ctx))
+	restriction.DenyOnly, errs[0] = wire.TryMap(r.GetDenyOnly(), h.sidResolver(ctx))
+	restriction.RestrictTo, errs[1] = wire.TryMap(r.GetRestrictTo(), h.sidResolver(ctx))
 	restriction.RemovePrivileges, errs[2] = security.ParsePrivileges(r.GetRemovePrivileges()...)
 	if r.GetRemoveAllPrivileges() {
 		restriction.RemovePrivileges |= security.AllPrivileges &^ security.SeChangeNotify
@@ -52,8 +52,8 @@ func (h *lsaHandler) AdjustToken(ctx context.Context, r *pb.AdjustTokenRequest) 
 	var errs [7]error
 	a.EnablePrivileges, errs[0] = security.ParsePrivileges(r.GetEnablePrivileges()...)
 	a.DisablePrivileges, errs[1] = security.ParsePrivileges(r.GetDisablePrivileges()...)
-	a.EnableGroups, errs[2] = parseList("enable_groups", r.GetEnableGroups(), h.sidResolver(ctx))
-	a.DisableGroups, errs[3] = parseList("disable_groups", r.GetDisableGroups(), h.sidResolver(ctx))
+	a.EnableGroups, errs[2] = wire.TryMap(r.GetEnableGroups(), h.sidResolver(ctx))
+	a.DisableGroups, errs[3] = wire.TryMap(r.GetDisableGroups(), h.sidResolver(ctx))
 	a.Owner, errs[4] = h.optionalSID(ctx, r.GetOwner())
 	a.PrimaryGroup, errs[5] = h.optionalSID(ctx, r.GetPrimaryGroup())
 	a.DefaultDACL, errs[6] = h.optionalDACL(ctx, r.GetDefaultDacl())

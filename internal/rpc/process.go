@@ -40,7 +40,8 @@ func (h *processHandler) ListProcesses(ctx context.Context, r *pb.ListProcessesR
 		return nil, err
 	}
 	list := h.LSA.Station().Processes(ctx, page)
-	return &pb.ListProcessesResponse{Processes: wire.Map(list.Items, convertProcess), NextPageToken: wire.PageToken(list.Next)}, nil
+	processes, next := wire.Page(list, convertProcess)
+	return &pb.ListProcessesResponse{Processes: processes, NextPageToken: next}, nil
 }
 
 func (h *processHandler) TerminateProcess(ctx context.Context, r *pb.TerminateProcessRequest) (*pb.TerminateProcessResponse, error) {

@@ -59,7 +59,8 @@ func (h *roleHandler) ListRoles(ctx context.Context, r *pb.ListRolesRequest) (*p
 		return nil, err
 	}
 	list, err := h.Roles.List(ctx, page)
-	return &pb.ListRolesResponse{Roles: wire.Map(list.Items, wire.Role), NextPageToken: wire.PageToken(list.Next)}, err
+	library, next := wire.Page(list, wire.Role)
+	return &pb.ListRolesResponse{Roles: library, NextPageToken: next}, err
 }
 
 func (h *roleHandler) CreateRole(ctx context.Context, r *pb.CreateRoleRequest) (*pb.CreateRoleResponse, error) {
@@ -93,7 +94,8 @@ func (h *roleHandler) ListExclusions(ctx context.Context, r *pb.ListExclusionsRe
 		return nil, err
 	}
 	list, err := h.Roles.Exclusions(ctx, page)
-	return &pb.ListExclusionsResponse{Exclusions: wire.Map(list.Items, wire.Exclusion), NextPageToken: wire.PageToken(list.Next)}, err
+	exclusions, next := wire.Page(list, wire.Exclusion)
+	return &pb.ListExclusionsResponse{Exclusions: exclusions, NextPageToken: next}, err
 }
 
 func (h *roleHandler) CreateExclusion(ctx context.Context, r *pb.CreateExclusionRequest) (*pb.CreateExclusionResponse, error) {
@@ -118,9 +120,10 @@ func (h *roleHandler) ListAssignments(ctx context.Context, r *pb.ListAssignments
 		return nil, err
 	}
 	list, err := h.Roles.Assignments(ctx, r.GetUser(), r.GetRole(), page)
-	return &pb.ListAssignmentsResponse{NextPageToken: wire.PageToken(list.Next), Assignments: wire.Map(list.Items, func(a roles.Assignment) *pb.Assignment {
+	assignments, next := wire.Page(list, func(a roles.Assignment) *pb.Assignment {
 		return &pb.Assignment{User: wire.Principal(a.User), Role: a.Role, ActiveUntilTime: wire.Time(a.ActiveUntil)}
-	})}, err
+	})
+	return &pb.ListAssignmentsResponse{Assignments: assignments, NextPageToken: next}, err
 }
 
 func (h *roleHandler) AssignRole(ctx context.Context, r *pb.AssignRoleRequest) (*pb.AssignRoleResponse, error) {
@@ -143,5 +146,6 @@ func (h *roleHandler) ReviewRoles(ctx context.Context, r *pb.ReviewRolesRequest)
 		return nil, err
 	}
 	list, err := h.Roles.Review(ctx, h.by(ctx), page)
-	return &pb.ReviewRolesResponse{Findings: wire.Map(list.Items, wire.Finding), NextPageToken: wire.PageToken(list.Next)}, err
+	findings, next := wire.Page(list, wire.Finding)
+	return &pb.ReviewRolesResponse{Findings: findings, NextPageToken: next}, err
 }

@@ -84,7 +84,8 @@ func (h *samHandler) ListAccounts(ctx context.Context, r *pb.ListAccountsRequest
 		return nil, err
 	}
 	list, err := h.SAM.List(ctx, kind, page)
-	return &pb.ListAccountsResponse{Accounts: wire.Map(list.Items, h.account), NextPageToken: wire.PageToken(list.Next)}, err
+	accounts, next := wire.Page(list, h.account)
+	return &pb.ListAccountsResponse{Accounts: accounts, NextPageToken: next}, err
 }
 
 func (h *samHandler) UpdateAccount(ctx context.Context, r *pb.UpdateAccountRequest) (*pb.UpdateAccountResponse, error) {
@@ -171,7 +172,8 @@ func (h *samHandler) ListMembers(ctx context.Context, r *pb.ListMembersRequest) 
 		return nil, err
 	}
 	list, err := h.SAM.Members(ctx, r.GetGroup(), page)
-	return &pb.ListMembersResponse{Members: wire.Map(list.Items, h.presenter(ctx, list.Items).Principal), NextPageToken: wire.PageToken(list.Next)}, err
+	members, next := wire.Page(list, h.presenter(ctx, list.Items).Principal)
+	return &pb.ListMembersResponse{Members: members, NextPageToken: next}, err
 }
 
 func (h *samHandler) GetIdentity(ctx context.Context, r *pb.GetIdentityRequest) (*pb.GetIdentityResponse, error) {
@@ -191,7 +193,8 @@ func (h *samHandler) ListIdentities(ctx context.Context, r *pb.ListIdentitiesReq
 	if err != nil {
 		return nil, err
 	}
-	return &pb.ListIdentitiesResponse{Identities: wire.Map(list.Items, wire.Identity), NextPageToken: wire.PageToken(list.Next)}, nil
+	identities, next := wire.Page(list, wire.Identity)
+	return &pb.ListIdentitiesResponse{Identities: identities, NextPageToken: next}, nil
 }
 
 func (h *samHandler) GetPolicy(ctx context.Context, _ *pb.GetPolicyRequest) (*pb.GetPolicyResponse, error) {

@@ -22,6 +22,7 @@ import (
 	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/reflection"
 	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
 
 	"example.com/ntauth/internal/metrics"
 	"example.com/ntauth/internal/store"
@@ -40,7 +41,6 @@ import (
 )
 
 const (
-	maxRequestBytes = 16 << 20
 	// maxHeaderBytes has room for a server's token and its client's.
 	maxHeaderBytes = 2*lsa.MaxTokenBytes + 16<<10
 	// drainTimeout is how long Stop lets calls finish.
@@ -92,9 +92,10 @@ func NewServer(services *Services, secure *tls.Config) *Server {
 	s.running, s.stop = context.WithCancel(context.Background())
 	options := []grpc.ServerOption{
 		grpc.UnaryInterceptor(s.unary), grpc.StreamInterceptor(s.stream), grpc.UnknownServiceHandler(refuseUnknown),
-		grpc.MaxRecvMsgSize(maxRequestBytes), grpc.MaxHeaderListSize(maxHeaderBytes), grpc.WaitForHandlers(true),
+		grpc.MaxRecvMsgSize(maxBatchBytes), grpc.MaxHeaderListSize(maxHeaderBytes), grpc.WaitForHandlers(true),
 		grpc.ConnectionTimeout(drainTimeout), grpc.NumStreamWorkers(uint32(services.Workers)),
 		grpc.MaxConcurrentStreams(maxStreams), grpc.KeepaliveParams(keepalive.ServerParameters{Time: 2 * time.Minute}),
+		KeepalivePolicy(),
 	}
 	if secure != nil {
 		options = append(options, grpc.Creds(credentials.NewTLS(secure)))
@@ -164,10 +165,10 @@ func notServed(method string) error {
 
 func (s *Server) unary(ctx context.Context, request any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (reply any, err error) {
 	err = s.call(ctx, info.FullMethod, func(ctx context.Context) (err error) {
-		if err := checkSize(info.FullMethod, request); err != nil {
+		if err := checkRequest(info.FullMethod, request.(proto.Message)); err != nil {
 			return err
 		}
-		reply, err = handler(ctx, request)
+		reply, err = handle(ctx, request, handler)
 		if made, ok := reply.(interface{ GetToken() *pb.Token }); ok && err == nil {
 			trace.Current(ctx).Note("token", made.GetToken().GetInfo())
 		}
@@ -181,18 +182,22 @@ func (s *Server) unary(ctx context.Context, request any, info *grpc.UnaryServerI
 
 type streamWith struct {
 	grpc.ServerStream
-	ctx context.Context
+	ctx    context.Context
+	method string
 }
 
 func (s streamWith) Context() context.Context { return s.ctx }
 
-// RecvMsg ends with the context, or an idle client would hold up Stop.
+// RecvMsg checks each request. It ends with the context, or an idle client would hold up Stop.
 func (s streamWith) RecvMsg(message any) error {
 	received := make(chan error, 1)
 	go func() { received <- s.ServerStream.RecvMsg(message) }()
 	select {
 	case err := <-received:
-		return err
+		if err != nil {
+			return err
+		}
+		return checkRequest(s.method, message.(proto.Message))
 	case <-s.ctx.Done():
 		return s.ctx.Err()
 	}
@@ -203,7 +208,7 @@ func (s *Server) stream(server any, stream grpc.ServerStream, info *grpc.StreamS
 		ctx, cancel := context.WithCancel(ctx)
 		defer cancel()
 		defer context.AfterFunc(s.running, cancel)()
-		err := handler(server, streamWith{stream, ctx})
+		err := handler(server, streamWith{stream, ctx, info.FullMethod})
 		if err != nil && s.running.Err() != nil {
 			return security.StatusServerShutdown.Errorf("the machine is shutting down")
 		}
@@ -212,7 +217,7 @@ func (s *Server) stream(server any, stream grpc.ServerStream, info *grpc.StreamS
 }
 
 // call runs every call: it applies the method's rule, and gives any error its status.
-func (s *Server) call(ctx context.Context, method string, handle func(context.Context) error) (err error) {
+func (s *Server) call(ctx context.Context, method string, run func(context.Context) error) (err error) {
 	start := time.Now()
 	var traced *trace.Call
 	defer func() {
@@ -241,7 +246,7 @@ func (s *Server) call(ctx context.Context, method string, handle func(context.Co
 	if ctx, err = s.authorize(ctx, method); err != nil {
 		return err
 	}
-	return handle(ctx)
+	return run(ctx)
 }
 
 // isForeign picks out the errors of gRPC itself and of its health and reflection services.

@@ -3,46 +3,11 @@ package rpc
 import (
 	"context"
 
-	"example.com/ntauth/internal/rpcerr"
 	"example.com/ntauth/internal/wire"
-	"example.com/ntauth/lsa"
 	pb "example.com/ntauth/proto/ntauth/v1"
 	"example.com/ntauth/security"
 	"example.com/ntauth/srm"
 )
-
-const (
-	maxBatch     = 10_000
-	maxExplained = 100 // of a batch's items: each explanation can be as long as its DACL
-)
-
-func checkCount(what string, count, limit int) error {
-	if count > limit {
-		return security.StatusInsufficientResources.Errorf("the request has %d %s, and the limit is %d", count, what, limit)
-	}
-	return nil
-}
-
-func checkBatch[T interface{ GetExplain() bool }](items []T) error {
-	explained := 0
-	for _, item := range items {
-		if item.GetExplain() {
-			explained++
-		}
-	}
-	if err := checkCount("items", len(items), maxBatch); err != nil {
-		return err
-	}
-	return checkCount("items to explain", explained, maxExplained)
-}
-
-// parseList reads a bounded list of accounts.
-func parseList(field string, refs []string, parse func(string) (security.SID, error)) ([]security.SID, error) {
-	if err := checkCount(field, len(refs), lsa.MaxLookups); err != nil {
-		return nil, err
-	}
-	return wire.TryMap(refs, parse)
-}
 
 // sidResolver returns a function that reads a name or a SID. A SID costs no lookup.
 func (s *Services) sidResolver(ctx context.Context) func(string) (security.SID, error) {
@@ -95,8 +60,7 @@ func (s *Services) results(ctx context.Context, answers []srm.Answer) []*pb.Deci
 		if err == nil {
 			return &pb.DecisionResult{Result: &pb.DecisionResult_Decision{Decision: decision}}
 		}
-		refusal := s.refusal("an item of a batch", err)
-		return &pb.DecisionResult{Result: &pb.DecisionResult_Error{Error: &pb.ItemError{Reason: string(refusal.Status), Message: rpcerr.Message(refusal)}}}
+		return itemError(s.refusal("an item of a batch", err))
 	})
 }
 

@@ -11,16 +11,21 @@ type Page struct {
 type Listing[T any] struct {
 	Items []T
 	Next  string
-	last  string
+	// cursors has the cursor of each item, so that the page can be cut shorter.
+	cursors []string
 }
 
 // Add appends an item with its cursor, and reports whether to go on. It looks
 // one item past the page, so that the last page is known to be the last.
 func (l *Listing[T]) Add(page Page, cursor string, item T) (more bool) {
 	if len(l.Items) >= max(page.Size, 1) {
-		l.Next = l.last
+		l.Next = l.CursorOf(len(l.Items) - 1)
 		return false
 	}
-	l.Items, l.last = append(l.Items, item), cursor
+	l.Items = append(l.Items, item)
+	l.cursors = append(l.cursors, cursor)
 	return true
 }
+
+// CursorOf returns the cursor for the items after the one that Add put at an index.
+func (l *Listing[T]) CursorOf(index int) string { return l.cursors[index] }

@@ -53,17 +53,16 @@ func Settings(s sam.Settings) *pb.AccountSettings {
 
 // ParseSettings undoes Settings, but for the clearance, whose rank only the controller knows.
 func ParseSettings(s *pb.AccountSettings) (sam.Settings, error) {
-	expires, timeErr := ParseTime("expire_time", s.GetExpireTime())
-	claims, claimErr := TryMap(s.GetClaims(), parseClaim)
+	claims, err := TryMap(s.GetClaims(), parseClaim)
 	hours, _ := TryMap(s.GetLogonHours(), func(h *pb.LogonHours) (sam.Hours, error) {
 		return sam.Hours{Day: time.Weekday(h.GetDay()), From: int(h.GetFromHour()), To: int(h.GetToHour())}, nil
 	})
 	return sam.Settings{
-		DisplayName: s.GetDisplayName(), Description: s.GetDescription(), Disabled: s.GetDisabled(), Expires: expires,
+		DisplayName: s.GetDisplayName(), Description: s.GetDescription(), Disabled: s.GetDisabled(), Expires: ParseTime(s.GetExpireTime()),
 		MustChangePassword: s.GetMustChangePassword(), PasswordNeverExpires: s.GetPasswordNeverExpires(),
 		Workstations: s.GetWorkstations(), LogonHours: hours, Claims: claims, ServiceNames: s.GetServiceNames(), Sensitive: s.GetSensitive(),
 		TrustedForDelegation: s.GetTrustedForDelegation(), DelegateTo: s.GetDelegateTo(), ProtocolTransition: s.GetProtocolTransition(),
-	}, cmp.Or(timeErr, claimErr)
+	}, err
 }
 
 // Identity converts an identity.

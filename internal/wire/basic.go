@@ -3,13 +3,11 @@
 package wire
 
 import (
-	"encoding/base64"
 	"time"
 
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"example.com/ntauth/internal/keys"
-	"example.com/ntauth/internal/store"
 	pb "example.com/ntauth/proto/ntauth/v1"
 	"example.com/ntauth/security"
 )
@@ -65,54 +63,12 @@ func Time(t time.Time) *timestamppb.Timestamp {
 	return timestamppb.New(t)
 }
 
-// ParseTime undoes Time.
-func ParseTime(field string, t *timestamppb.Timestamp) (time.Time, error) {
+// ParseTime undoes Time. The server has checked the time, as it does every one in a request.
+func ParseTime(t *timestamppb.Timestamp) time.Time {
 	if t == nil {
-		return time.Time{}, nil
+		return time.Time{}
 	}
-	if !t.IsValid() {
-		return time.Time{}, security.StatusInvalidParameter.Errorf("%s is not a time between the years 1 and 9999", field)
-	}
-	return t.AsTime(), nil
-}
-
-const (
-	defaultPageSize = 100
-	maxPageSize     = 1000
-)
-
-// A PagedRequest asks for one page of a listing.
-type PagedRequest interface {
-	GetPageSize() int32
-	GetPageToken() string
-}
-
-// ParsePage reads a request's paging fields.
-func ParsePage(request PagedRequest) (store.Page, error) {
-	after, err := ParsePageToken(request.GetPageToken())
-	if err != nil {
-		return store.Page{}, err
-	}
-	switch size := int(request.GetPageSize()); {
-	case size < 0:
-		return store.Page{}, security.StatusInvalidParameter.Errorf("page_size is negative")
-	case size == 0:
-		return store.Page{After: after, Size: defaultPageSize}, nil
-	default:
-		return store.Page{After: after, Size: min(size, maxPageSize)}, nil
-	}
-}
-
-// PageToken wraps a listing's cursor.
-func PageToken(cursor string) string { return base64.RawURLEncoding.EncodeToString([]byte(cursor)) }
-
-// ParsePageToken undoes PageToken.
-func ParsePageToken(token string) (string, error) {
-	cursor, err := base64.RawURLEncoding.DecodeString(token)
-	if err != nil {
-		return "", security.StatusInvalidParameter.Errorf("page_token is not a next_page_token")
-	}
-	return string(cursor), nil
+	return t.AsTime()
 }
 
 // ParseOptionalSID reads a SID, or the empty text as the zero SID.
