@@ -13,14 +13,14 @@ func isUnsafe(r rune) bool {
 	return r == utf8.RuneError || unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp, unicode.Bidi_Control)
 }
 
-// Safe escapes what could move a terminal's cursor, start a line or reverse text.
+// Safe escapes what could move a terminal's cursor, start a line, reverse text or hide in a name.
 func Safe(s string) string {
-	if !strings.ContainsFunc(s, isUnsafe) {
+	if !strings.ContainsFunc(s, isUnsafe) && !strings.ContainsFunc(s, IsInvisible) {
 		return s
 	}
 	var out strings.Builder
-	for _, r := range s {
-		if isUnsafe(r) {
+	for at, r := range s {
+		if isUnsafe(r) || (IsInvisible(r) && !isSpelling(s, at)) {
 			out.WriteString(strings.Trim(strconv.QuoteRuneToASCII(r), "'"))
 		} else {
 			out.WriteRune(r)

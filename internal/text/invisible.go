@@ -1,0 +1,94 @@
+package text
+
+import (
+	"errors"
+	"fmt"
+	"unicode"
+	"unicode/utf8"
+)
+
+const (
+	nonJoiner        = '\u200c'
+	joiner           = '\u200d'
+	ideographicSpace = '\u3000'
+)
+
+// blanks are letters and symbols by category, but are drawn as nothing.
+var blanks = &unicode.RangeTable{
+	R16: []unicode.Range16{
+		{Lo: 0x2800, Hi: 0x2800, Stride: 1}, // the empty Braille pattern
+		{Lo: 0xfffc, Hi: 0xfffc, Stride: 1}, // the object replacement character
+	},
+	R32: []unicode.Range32{
+		{Lo: 0x13441, Hi: 0x13442, Stride: 1}, // hieroglyphic blanks
+		{Lo: 0x16fe4, Hi: 0x16fe4, Stride: 1}, // the Khitan filler
+		{Lo: 0x1d159, Hi: 0x1d159, Stride: 1}, // the null notehead
+	},
+}
+
+// joiningScripts spell some words with a joiner or a non-joiner, which changes the shapes of the letters beside it.
+var joiningScripts = []*unicode.RangeTable{
+	unicode.Arabic, unicode.Syriac, unicode.Nko, unicode.Mongolian,
+	unicode.Devanagari, unicode.Bengali, unicode.Gurmukhi, unicode.Gujarati, unicode.Oriya, unicode.Tamil,
+	unicode.Telugu, unicode.Kannada, unicode.Malayalam, unicode.Sinhala, unicode.Myanmar, unicode.Khmer,
+}
+
+// IsInvisible reports whether r is drawn as nothing by itself. That includes all of Unicode's
+// format and default-ignorable characters, but not spaces and control characters.
+func IsInvisible(r rune) bool {
+	return r > unicode.MaxASCII && unicode.In(r,
+		unicode.Cf, unicode.Other_Default_Ignorable_Code_Point, unicode.Variation_Selector,
+		unicode.Noncharacter_Code_Point, blanks)
+}
+
+// CheckName refuses a name of any kind that has a character which a reader cannot see or tell from a space.
+// Where a script needs such a character it is allowed, so compare names with fold.Skeleton as well.
+func CheckName(name string) error {
+	if !utf8.ValidString(name) {
+		return errors.New("it is not valid UTF-8")
+	}
+	for at, r := range name {
+		switch {
+		case unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp):
+			return fmt.Errorf("it has a control character, %U", r)
+		case IsInvisible(r) && !isSpelling(name, at):
+			return fmt.Errorf("it has an invisible character, %U", r)
+		case r != ' ' && unicode.Is(unicode.Zs, r) && !isSpelling(name, at):
+			return fmt.Errorf("it has an unusual space, %U", r)
+		}
+	}
+	return nil
+}
+
+// isSpelling reports whether the invisible character or space at an offset stands where a script has a use for it.
+func isSpelling(s string, at int) bool {
+	r, size := utf8.DecodeRuneInString(s[at:])
+	before, _ := utf8.DecodeLastRuneInString(s[:at])
+	after, _ := utf8.DecodeRuneInString(s[at+size:])
+	switch {
+	case r == joiner && isPicture(after):
+		return isPicture(before) || unicode.Is(unicode.Variation_Selector, before)
+	case r == joiner || r == nonJoiner:
+		// An Indic word may end with one, after the mark that silences a vowel.
+		return isJoining(before) && (isJoining(after) || unicode.Is(unicode.Mn, before))
+	case unicode.Is(unicode.Variation_Selector, r):
+		return isPicture(before) || unicode.Is(unicode.Han, before) ||
+			(unicode.Is(unicode.Mongolian, before) && unicode.IsLetter(before))
+	case r == ideographicSpace:
+		return isEastAsian(before) && isEastAsian(after)
+	}
+	return false
+}
+
+func isJoining(r rune) bool { return unicode.In(r, joiningScripts...) && !IsInvisible(r) }
+
+// isPicture includes every emoji, and the modifiers of their skin tone.
+func isPicture(r rune) bool {
+	return r > unicode.MaxLatin1 && r != utf8.RuneError && unicode.In(r, unicode.So, unicode.Sk) && !IsInvisible(r)
+}
+
+func isEastAsian(r rune) bool {
+	const prolongedSound = 'ー' // which belongs to no one script
+	isLetter := r == prolongedSound || unicode.In(r, unicode.Han, unicode.Hiragana, unicode.Katakana, unicode.Hangul)
+	return isLetter && !IsInvisible(r)
+}
