@@ -50,11 +50,32 @@ func (f *File) chooseScopes(d *directory) {
 	for len(open) > 0 {
 		misfit, found := findMisfit(d, dc, open)
 		if !found {
-			return
+			break
 		}
 		open[misfit].scope = sam.Global
 		delete(open, misfit)
 	}
+	// A global group counts in every ticket, as this one must.
+	if protected := dc.groupNamed("Protected Users"); protected != nil && d.canBeGlobal(dc, protected) {
+		protected.scope = sam.Global
+	}
+}
+
+// canBeGlobal reports whether a global group could hold all of a group's members.
+func (d *directory) canBeGlobal(dc *machineSpec, group *groupSpec) bool {
+	scopes := map[security.SID]sam.Scope{}
+	for _, builtin := range d.domain.BuiltinAccounts() {
+		scopes[builtin.SID] = builtin.Scope
+	}
+	for _, other := range dc.groups {
+		if known := d.domain.accounts[fold.Key(other.name)]; known != nil {
+			scopes[known.SID] = d.scopeOf(other)
+		}
+	}
+	return !slices.ContainsFunc(group.members, func(ref value) bool {
+		member := d.find(dc.name, ref.node.Value)
+		return member == nil || !d.domain.Holds(member.SID) || (member.kind == sam.Group && scopes[member.SID] != sam.Global)
+	})
 }
 
 // findMisfit returns one of the open groups that is in a group which cannot hold its scope.

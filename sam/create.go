@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"example.com/ntauth/internal/audit"
+	"example.com/ntauth/internal/fold"
 	"example.com/ntauth/internal/store"
 	"example.com/ntauth/security"
 )
@@ -122,11 +123,16 @@ func (s *SAM) checkName(kind Kind, name string) error {
 	if kind == Machine && s.domain.IsNamed(name) {
 		return security.StatusInvalidAccountName.Errorf("a machine cannot have its domain's name, %s", s.domain.Name)
 	}
-	// Lookups try the well-known names first, so grants to such an account would go to the wrong SID.
-	if sid, ok := security.WellKnownSID(name); ok && kind != Machine && !slices.Contains(basicGroups, sid) {
-		return security.StatusInvalidAccountName.Errorf("%.80q cannot name a %s: it stands for %s", name, kind, security.WellKnownName(sid))
+	if err := kind.CheckName(name); err != nil {
+		return err
 	}
-	return kind.CheckName(name)
+	// Lookups try the well-known names first, so grants to such an account would go to the wrong SID.
+	sid, isWellKnown := security.WellKnownSID(fold.Skeleton(name))
+	if isWellKnown && kind != Machine && !slices.Contains(basicGroups, sid) {
+		return security.StatusInvalidAccountName.Errorf("%.80q cannot name a %s: it stands for %s",
+			name, kind, security.WellKnownName(sid))
+	}
+	return nil
 }
 
 func (s *SAM) create(tx store.Tx, by *security.Token, account Account, secret *credential) (_ *Account, err error) {
@@ -138,7 +144,7 @@ func (s *SAM) create(tx store.Tx, by *security.Token, account Account, secret *c
 			return nil, err
 		}
 	}
-	if err := s.insert(tx, &account); err != nil {
+	if err := s.insert(tx, &account, &Account{}); err != nil {
 		return nil, err
 	}
 	return &account, s.log(tx, by, eventsOf(&account).Created, &account, changes(Settings{}, account.Settings))

@@ -70,14 +70,15 @@ func (s *SAM) Update(ctx context.Context, by *security.Token, ref string, edit f
 		if err := s.unindex(tx, account); err != nil {
 			return err
 		}
-		before := account.Settings
-		if account.Settings, err = edit(before); err != nil {
+		stored := account.clone()
+		before := stored.Settings
+		if account.Settings, err = edit(account.Settings); err != nil {
 			return err
 		}
 		if err := s.checkSettings(account); err != nil {
 			return err
 		}
-		if err := s.insert(tx, account); err != nil {
+		if err := s.insert(tx, account, stored); err != nil {
 			return err
 		}
 		if account.Settings.Disabled && s.config.OnDisable != nil {
@@ -156,12 +157,12 @@ func (s *SAM) Rename(ctx context.Context, by *security.Token, ref, name string) 
 		if err := s.unindex(tx, account); err != nil {
 			return err
 		}
-		old := account.Name
+		stored := account.clone()
 		account.Name = account.Kind.storedName(name)
-		if err := s.insert(tx, account); err != nil {
+		if err := s.insert(tx, account, stored); err != nil {
 			return err
 		}
-		return s.log(tx, by, audit.Renamed, account, audit.Details{"old_name": old, "new_name": account.Name})
+		return s.log(tx, by, audit.Renamed, account, audit.Details{"old_name": stored.Name, "new_name": account.Name})
 	})
 }
 

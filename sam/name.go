@@ -8,6 +8,8 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
+	"example.com/ntauth/internal/fold"
+	"example.com/ntauth/internal/text"
 	"example.com/ntauth/security"
 )
 
@@ -21,17 +23,18 @@ const (
 	maxNameBytes = 1280 // the longest group name in UTF-8, with a domain
 )
 
-var machineNamePattern = regexp.MustCompile(`^(?i)[a-z0-9]([a-z0-9-]{0,13}[a-z0-9])?$`)
+// machineNamePattern does without (?i), under which k would match the Kelvin sign.
+var machineNamePattern = regexp.MustCompile(`^[[:alnum:]]([[:alnum:]-]{0,13}[[:alnum:]])?$`)
 
 // SplitName splits DOMAIN\name or name@domain. A bare name has no domain.
-func SplitName(text string) (domain, name string) {
-	if domain, name, ok := strings.Cut(text, `\`); ok {
+func SplitName(full string) (domain, name string) {
+	if domain, name, ok := strings.Cut(full, `\`); ok {
 		return domain, name
 	}
-	if name, domain, ok := strings.Cut(text, "@"); ok && domain != "" {
+	if name, domain, ok := strings.Cut(full, "@"); ok && domain != "" {
 		return domain, name
 	}
-	return "", text
+	return "", full
 }
 
 // CheckName refuses a name that an account of this kind cannot have. A machine's
@@ -63,8 +66,11 @@ func (k Kind) nameFault(name string) string {
 		return "it ends with a period"
 	case strings.ContainsAny(name, forbidden):
 		return "it has one of " + forbidden
-	case !utf8.ValidString(name) || strings.ContainsFunc(name, isControl):
-		return "it has a control character"
+	case strings.ContainsAny(fold.Skeleton(name), `\@`):
+		return `it has a character that looks like \ or @`
+	}
+	if err := text.CheckName(name); err != nil {
+		return err.Error()
 	}
 	return ""
 }

@@ -14,7 +14,8 @@ import (
 
 const firstRID = 1000
 
-var dnsNamePattern = regexp.MustCompile(`^(?i)[a-z0-9]([a-z0-9-]{0,13}[a-z0-9])?(\.[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?)+$`)
+var dnsNamePattern = regexp.MustCompile(
+	`^[[:alnum:]]([[:alnum:]-]{0,13}[[:alnum:]])?(\.[[:alnum:]]([[:alnum:]-]{0,61}[[:alnum:]])?)+$`)
 
 // NewDomain describes a new domain with a random SID. Its short name is the
 // first label of its DNS name.
@@ -90,7 +91,7 @@ func (s *SAM) provisionAccount(tx store.Tx, account *Account) error {
 			return err
 		}
 	}
-	return s.insert(tx, account)
+	return s.insertBuiltin(tx, account)
 }
 
 func (s *SAM) provisionMembers(tx store.Tx) error {

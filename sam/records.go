@@ -128,7 +128,16 @@ func save(tx store.Tx, account *Account) error {
 }
 
 // insert saves an account that is not in the indexes, and enters it there.
-func (s *SAM) insert(tx store.Tx, account *Account) error {
+// before is the account as it was stored, or the zero Account for a new one.
+func (s *SAM) insert(tx store.Tx, account, before *Account) error {
+	if err := s.checkNewNames(tx, account, before); err != nil {
+		return err
+	}
+	return s.insertBuiltin(tx, account)
+}
+
+// insertBuiltin is insert for an account whose names nobody has chosen.
+func (s *SAM) insertBuiltin(tx store.Tx, account *Account) error {
 	holder, err := s.findIn(tx, names, account.Name)
 	switch {
 	case err != nil:
@@ -145,7 +154,7 @@ func (s *SAM) insert(tx store.Tx, account *Account) error {
 		if holder != nil && holder.SID != account.SID {
 			return security.StatusObjectNameCollision.Errorf("the service %s already runs under %s", service, s.Principal(holder))
 		}
-		if err := services.Put(tx, fold.Key(service), account.SID); err != nil {
+		if err := serviceIndex.put(tx, service, account.SID); err != nil {
 			return err
 		}
 	}
@@ -154,7 +163,7 @@ func (s *SAM) insert(tx store.Tx, account *Account) error {
 			return err
 		}
 	}
-	if err := names.Put(tx, fold.Key(account.Name), account.SID); err != nil {
+	if err := nameIndex.put(tx, account.Name, account.SID); err != nil {
 		return err
 	}
 	return save(tx, account)
@@ -163,11 +172,11 @@ func (s *SAM) insert(tx store.Tx, account *Account) error {
 // unindex takes an account's name and services out of the indexes.
 func (s *SAM) unindex(tx store.Tx, account *Account) error {
 	for _, service := range s.ServicesOf(account) {
-		if err := services.Delete(tx, fold.Key(service)); err != nil {
+		if err := serviceIndex.delete(tx, service); err != nil {
 			return err
 		}
 	}
-	return names.Delete(tx, fold.Key(account.Name))
+	return nameIndex.delete(tx, account.Name)
 }
 
 // ServicesOf lists the services that run under an account.

@@ -80,13 +80,21 @@ func newSAM(config Config, domain Domain) *SAM {
 	return &SAM{config, domain, accounts.Decoded(), credentials.Decoded(config.Master)}
 }
 
-// Open returns the SAM that Provision made in the store.
+// Open returns the SAM that Provision made in the store, after adding any well-known groups that it lacks.
+// Without a master key the SAM is only for looking at the domain, and the store is left as it is.
 func Open(ctx context.Context, config Config) (*SAM, error) {
 	domain, err := store.Read(ctx, config.Store, func(r store.Reader) (*Domain, error) { return domains.Need(r, onlyKey) })
 	if err != nil {
 		return nil, err
 	}
-	return newSAM(config, *domain), nil
+	s := newSAM(config, *domain)
+	if config.Master == nil {
+		return s, nil
+	}
+	if err := s.migrate(ctx); err != nil {
+		return nil, err
+	}
+	return s, nil
 }
 
 // Domain describes the accounts that s keeps.

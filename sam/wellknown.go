@@ -109,7 +109,7 @@ func (s *SAM) ReleaseName(ctx context.Context, group security.SID) (*Account, er
 			return err
 		}
 		account.Name = spare
-		return s.insert(tx, account)
+		return s.insertBuiltin(tx, account)
 	})
 }
 

@@ -113,6 +113,7 @@ groups:
   Schema Admins: {members: [Cert Publishers]}
   Cert Publishers: {members: clerk}
   Enterprise Admins: {}
+  Protected Users: {scope: domain_local, members: Staff}
   Everybody: {scope: universal, members: Enterprise Admins}
   Cloneable Domain Controllers: {scope: universal, members: Everybody}
   RDS Endpoint Servers: {members: clerk}
@@ -127,6 +128,7 @@ machines:
 	equal(t, "reading through groups that had to be global", w.allowed(clerk, "/schema", "read"), true)
 	equal(t, "reading through the domain's own group", w.allowed(clerk, "/farm", "read"), true)
 	equal(t, "the scope that fits", w.account("DC1", "Enterprise Admins").GetScope(), pb.GroupScope_GROUP_SCOPE_UNIVERSAL)
+	equal(t, "the scope that protects", w.account("DC1", "Protected Users").GetScope(), pb.GroupScope_GROUP_SCOPE_GLOBAL)
 	w.logon("WS1", "Key Admins")
 	equal(t, "the displaced group", w.account("DC1", "Key Admins (well-known)").GetSid(), w.aliasSID("KA"))
 	equal(t, "the displaced BUILTIN group", w.account("DC1", "RDS Endpoint Servers (well-known)").GetSid(), w.aliasSID("ES"))
