@@ -53,14 +53,15 @@ func listAccounts[T any](ctx context.Context, s *SAM, kind Kind, page store.Page
 	return list, err
 }
 
-// change runs edit on one account within a transaction.
+// change runs edit on one account within a transaction. Every change that could take an administrator
+// away goes through it, or through changeMember.
 func (s *SAM) change(ctx context.Context, ref string, edit func(store.Tx, *Account) error) (*Account, error) {
 	return store.Write(ctx, s.config.Store, func(tx store.Tx) (*Account, error) {
 		account, err := s.need(tx, ref)
 		if err != nil {
 			return nil, err
 		}
-		return account, edit(tx, account)
+		return account, s.keepAdministrator(tx, s.Principal(account), func() error { return edit(tx, account) })
 	})
 }
 

@@ -89,7 +89,10 @@ func (s *SAM) changeMember(ctx context.Context, ref string, member security.Prin
 		if err != nil {
 			return err
 		}
-		return edit(tx, group, held != nil)
+		if held == nil { // so there is no membership to lose
+			return edit(tx, group, false)
+		}
+		return s.keepAdministrator(tx, member, func() error { return edit(tx, group, true) })
 	})
 }
 

@@ -1,0 +1,43 @@
+//go:build interop
+
+package test
+
+import (
+	"strings"
+	"testing"
+
+	"example.com/ntauth/internal/etcdstore"
+	"example.com/ntauth/internal/etcdtest"
+	"example.com/ntauth/internal/keys"
+	"example.com/ntauth/internal/store"
+)
+
+func TestControllersCannotEachRemoveAnAdministratorAtOnce(t *testing.T) {
+	w, _ := withPeers(t, 1, twoAdministrators)
+	raceToRemoveAdministrators(w, [2]string{"DC1", "DC2"})
+}
+
+func TestControllersThatStartAtOnceMigrateOnce(t *testing.T) {
+	etcd := etcdtest.New(t, etcdtest.Options{Members: 1})
+	var stores []store.Store
+	for range 4 {
+		cluster := must(etcdstore.Dial(etcdstore.Config{Endpoints: etcd.Addresses, Prefix: "early"}))
+		t.Cleanup(cluster.Close)
+		stores = append(stores, cluster.As(""))
+	}
+	_, config := copyEarlyLab(t)
+	file := must(store.Open(config.Database()))
+	defer func() { ok(t, file.Close()) }()
+	upload := func(from store.Reader, to store.Tx) error {
+		return from.ScanAll(func(table, key string, value []byte) error {
+			if !strings.HasPrefix(table, "sam.") {
+				return nil
+			}
+			return to.Put(table, key, value)
+		})
+	}
+	ok(t, file.View(t.Context(), func(from store.Reader) error {
+		return stores[0].Update(t.Context(), func(to store.Tx) error { return upload(from, to) })
+	}))
+	checkMigration(t, must(keys.ReadMaster(config.MasterKeyFile())), stores...)
+}
