@@ -19,12 +19,12 @@ func (k *KDC) lowerCeiling(grant *Grant, asked security.ImpersonationLevel) {
 	}
 	// The service could otherwise act as the client through the controller:
 	// by showing the ticket as evidence, or by naming its logon to the ledger.
-	grant.dropFlag(Forwardable)
+	grant.dropForwardable()
 	grant.Logon = k.identifyOnly(grant.Logon)
 }
 
-func (g *Grant) dropFlag(flag Flag) {
-	g.Flags = slices.DeleteFunc(g.Flags, func(other Flag) bool { return other == flag })
+func (g *Grant) dropForwardable() {
+	g.Flags = slices.DeleteFunc(g.Flags, func(flag Flag) bool { return flag == Forwardable })
 }
 
 // Ceiling returns the highest level of a logon that the service makes from a grant.

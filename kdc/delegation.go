@@ -21,7 +21,7 @@ func (k *KDC) recheckForwardable(r store.Reader, grant *Grant) error {
 	}
 	protected, err := k.isProtectedNow(r, grant.Client.Account.SID)
 	if protected {
-		grant.dropFlag(Forwardable)
+		grant.dropForwardable()
 	}
 	return err
 }

@@ -16,7 +16,7 @@ const protectedLifetime = 4 * time.Hour
 func (k *KDC) protect(grant *Grant, client *sam.Account) {
 	protected := k.hasProtectedUsers(grant.Client.Groups)
 	if protected || client.Settings.Sensitive {
-		grant.dropFlag(Forwardable)
+		grant.dropForwardable()
 	}
 	if protected {
 		grant.End = earlier(grant.End, grant.Start.Add(protectedLifetime))

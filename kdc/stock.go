@@ -167,7 +167,7 @@ func (g *Grant) narrow(request *krb.Request) error {
 		g.RenewUntil = g.End
 	}
 	if !request.Options.Has(krb.Forwardable) {
-		g.dropFlag(Forwardable)
+		g.dropForwardable()
 	}
 	return g.checkLifetime()
 }
