@@ -19,6 +19,9 @@ import (
 // What an operation does is never assumed. It is run over gRPC, once for each state
 // of the objects and level of its subject. It has read an object if its reply
 // holds something of it, and written one if the reply grants that or the object has changed.
+// A descriptor is something of its object, and so is a decision for another token. The
+// spelling of a name is something of its container. flow_descriptor_test.go follows the
+// entries that inheritance copies from one descriptor to another.
 
 const smallWorld = `
 domain: corp.example
@@ -39,6 +42,9 @@ const (
 	absent = -1 // as a label
 )
 
+// storedItem is the item's path as it was made. Requests spell it as flowPaths does.
+const storedItem = "/box/iTeM"
+
 var (
 	flowPaths    = [...]string{"/note", "/box/", "/box/item"}
 	flowMachines = [...]string{"WS1", "FS1", "FS1"}
@@ -58,47 +64,64 @@ type outcome struct {
 	read, written [3]bool
 }
 
-// An operation reports whether its reply read or wrote its object.
+// A flowAnswer says whether a reply read or wrote the operation's object, and has all its text.
+type flowAnswer struct {
+	reads, writes bool
+	text          string
+}
+
 type operation struct {
 	name   string
 	object int
-	run    func(d desk, path string) (reads, writes bool)
+	run    func(d desk, path string) flowAnswer
 }
 
-func asking(right string, dryRun bool) func(desk, string) (bool, bool) {
-	return func(d desk, path string) (bool, bool) {
-		decision, _ := d.request(d.Session, &pb.RequestAccessRequest{Path: path, Want: rights(right), DryRun: dryRun, Explain: true})
+func asking(right string, dryRun bool) func(desk, string) flowAnswer {
+	return func(d desk, path string) flowAnswer {
+		decision, err := d.request(d.Session, &pb.RequestAccessRequest{Path: path, Want: rights(right), DryRun: dryRun, Explain: true})
 		granted := decision.GetGranted().GetMask()
-		return (granted&0xa9 != 0 && !dryRun) || len(decision.GetExplanation().GetEntries()) > 0, granted&0xd0156 != 0 && !dryRun
+		return flowAnswer{
+			reads:  (granted&0xa9 != 0 && !dryRun) || len(decision.GetExplanation().GetEntries()) > 0,
+			writes: granted&0xd0156 != 0 && !dryRun,
+			text:   fmt.Sprint(decision, err),
+		}
 	}
 }
 
-func showing(s *pb.ObjectSecurity, _ error) (bool, bool) {
-	return s.GetSecurityDescriptor() != nil, false
+func showing(s *pb.ObjectSecurity, err error) flowAnswer {
+	return flowAnswer{reads: s.GetSecurityDescriptor() != nil, text: fmt.Sprint(s.GetObject(), err)}
 }
 
-func operations() []operation {
+// readingOnSuccess is for a call that reads its object whenever it succeeds.
+func readingOnSuccess(reply any, err error) flowAnswer {
+	return flowAnswer{reads: err == nil, text: fmt.Sprint(reply, err)}
+}
+
+// operations takes another subject on the item's machine, to ask about.
+func operations(other desk) []operation {
 	edits := 0
 	all := []operation{
 		{"read", note, asking("read", false)}, {"write", note, asking("write", false)},
 		{"maximum", item, asking("maximum", false)}, {"explain", item, asking("read", true)},
-		{"fetch", item, func(d desk, path string) (bool, bool) { return showing(d.get(path)) }},
-		{"create", item, func(d desk, path string) (bool, bool) { return showing(d.create(path, "")) }},
-		{"delete", item, func(d desk, path string) (bool, bool) { return false, d.remove(path) == nil }},
-		{"survey", note, func(d desk, path string) (bool, bool) {
-			return errOf(d.Machine.LSA.ListAccountsWithAccess(d.Context(d.ctx), &pb.ListAccountsWithAccessRequest{Path: path, PageSize: 1})) == nil, false
+		{"decide for another on", item, func(d desk, path string) flowAnswer { return readingOnSuccess(d.decideFor(other, path, false)) }},
+		{"fetch", item, func(d desk, path string) flowAnswer { return showing(d.get(path)) }},
+		{"create", item, func(d desk, path string) flowAnswer { return showing(d.create(path, "")) }},
+		{"delete", item, func(d desk, path string) flowAnswer {
+			err := d.remove(path)
+			return flowAnswer{writes: err == nil, text: fmt.Sprint(err)}
 		}},
-		{"list", box, func(d desk, path string) (bool, bool) { return errOf(d.list(path)) == nil, false }},
-		{"edit", box, func(d desk, path string) (bool, bool) {
+		{"survey", note, func(d desk, path string) flowAnswer {
+			return readingOnSuccess(d.Machine.LSA.ListAccountsWithAccess(d.Context(d.ctx), &pb.ListAccountsWithAccessRequest{Path: path, PageSize: 1}))
+		}},
+		{"list", box, func(d desk, path string) flowAnswer { return readingOnSuccess(d.list(path)) }},
+		{"edit", box, func(d desk, path string) flowAnswer {
 			edits++
-			changed, err := d.set(path, fmt.Sprintf("D:P(A;OICI;FA;;;WD)(A;OI;FR;;;S-1-5-80-%d)", edits))
-			namesItem := err != nil && strings.Contains(err.Error(), flowPaths[item])
-			return namesItem || changed.GetSecurityDescriptor() != nil, false
+			return showing(d.set(path, fmt.Sprintf("D:P(A;OICI;FA;;;WD)(A;OI;FR;;;S-1-5-80-%d)", edits)))
 		}},
 	}
 	for object := range flowPaths {
 		for label := range 3 {
-			all = append(all, operation{fmt.Sprint("relabel to l", label), object, func(d desk, path string) (bool, bool) {
+			all = append(all, operation{fmt.Sprint("relabel to l", label), object, func(d desk, path string) flowAnswer {
 				return showing(d.relabel(path, fmt.Sprint("l", label)))
 			}})
 		}
@@ -112,6 +135,8 @@ type flowWorld struct {
 	system   map[string]desk
 	labels   labelling
 	versions [3]uint64
+	// respelled says that an operation has made the item, which so lacks the spelling of storedItem.
+	respelled bool
 	// idle holds, by subject and level, logons with a session on each machine.
 	idle map[[2]int][]map[string]desk
 }
@@ -146,6 +171,11 @@ func (f *flowWorld) observe() {
 }
 
 func (f *flowWorld) arrange(labels labelling) {
+	if f.respelled {
+		ok(f.t, f.system["FS1"].remove(flowPaths[item]))
+		f.respelled = false
+		f.observe()
+	}
 	if f.labels == labels {
 		return
 	}
@@ -155,7 +185,7 @@ func (f *flowWorld) arrange(labels labelling) {
 			ok(f.t, system.remove(path))
 		} else if label != f.labels[object] {
 			if f.labels[object] == absent {
-				system.make(path)
+				system.make(storedItem)
 			}
 			must(system.relabel(path, fmt.Sprint("l", label)))
 		}
@@ -188,8 +218,11 @@ func (f *flowWorld) run(labels labelling, subject, level int, op operation) (o o
 	logon := f.logonAt(subject, level)
 	f.arrange(labels)
 	before := f.versions
-	o.read[op.object], o.written[op.object] = op.run(logon[flowMachines[op.object]], flowPaths[op.object])
+	got := op.run(logon[flowMachines[op.object]], flowPaths[op.object])
+	o.read[op.object], o.written[op.object] = got.reads, got.writes
+	o.read[box] = o.read[box] || strings.Contains(got.text, storedItem)
 	f.observe()
+	f.respelled = labels[item] == absent && f.labels[item] != absent
 	for object := range flowPaths {
 		o.written[object] = o.written[object] || f.versions[object] != before[object]
 	}
@@ -239,7 +272,7 @@ func (f *flowWorld) explore() (leak []string, states, lowerings int) {
 		labels             labelling
 		subject, level, op int
 	}
-	ops, answers := operations(), map[question]outcome{}
+	ops, answers := operations(f.system["FS1"]), map[question]outcome{}
 	queue := []flowState{{labels: f.labels}}
 	paths := map[flowState][]string{queue[0]: nil}
 	for ; len(queue) > 0; queue = queue[1:] {
