@@ -142,7 +142,9 @@ func TestAChangeDoesNotSpreadToAnObjectOfHigherIntegrity(t *testing.T) {
 		func() (*pb.ObjectSecurity, error) { return clerk.grant("/app", "clerk", pb.Scope_SCOPE_SUBTREE, "all") },
 		func() (*pb.ObjectSecurity, error) { return clerk.set("/app", "D:(D;OI;FW;;;BA)") },
 		func() (*pb.ObjectSecurity, error) { return clerk.replace("/app", "D:") },
-		func() (*pb.ObjectSecurity, error) { return clerk.inherit("/app", pb.Inheritance_INHERITANCE_OFF_REMOVE) },
+		func() (*pb.ObjectSecurity, error) {
+			return clerk.inherit("/app", pb.Inheritance_INHERITANCE_OFF_REMOVE)
+		},
 		func() (*pb.ObjectSecurity, error) { return auditor.set("/app", "S:(AU;OISA;FA;;;WD)") },
 		func() (*pb.ObjectSecurity, error) { return clerk.grant("/filtered", "clerk", 0, "all") },
 		func() (*pb.ObjectSecurity, error) {

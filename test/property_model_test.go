@@ -1,0 +1,386 @@
+package test
+
+import (
+	"fmt"
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+
+	"google.golang.org/protobuf/proto"
+
+	"example.com/ntauth/client"
+	pb "example.com/ntauth/proto/ntauth/v1"
+	"example.com/ntauth/security"
+)
+
+// This file is the oracle of property_test.go. It knows nothing of how the monitor guards a call. It has
+// the whole tree from before and after the call, as the machine's own token reads it, and the answers to
+// direct dry runs from before. Where the design exempts the DACL, a dry run cannot speak for the other
+// models, since it names only the first that refuses, so their rules are stated again here.
+
+// An objectTree holds every object whole, by its key.
+type objectTree map[string]*pb.ObjectSecurity
+
+// objectKey returns a path in lower case, without a final separator. The root's is empty.
+func objectKey(path string) string { return strings.TrimSuffix(strings.ToLower(path), "/") }
+
+func parentKey(key string) string { return key[:max(strings.LastIndex(key, "/"), 0)] }
+
+func (t objectTree) keys() []string { return slices.Sorted(maps.Keys(t)) }
+
+func rankOf(o *pb.ObjectSecurity) uint32 { return o.GetLabel().GetRank() }
+
+// Each entry that a test writes has a trustee of its own, and each object a name of its own with
+// capitals in it. Requests spell names in lower case. So both can be followed wherever they go.
+var (
+	markers     = regexp.MustCompile(`S-1-5-80-\d{6}`)
+	objectNames = regexp.MustCompile(`(?i)obj\d{4}`)
+)
+
+func markersIn(acl *pb.Acl) []string { return markers.FindAllString(entriesOf(acl), -1) }
+
+func daclMarkers(o *pb.ObjectSecurity) []string {
+	return markersIn(o.GetSecurityDescriptor().GetDacl())
+}
+
+func saclMarkers(o *pb.ObjectSecurity) []string {
+	return markersIn(o.GetSecurityDescriptor().GetSacl())
+}
+
+func allMarkers(o *pb.ObjectSecurity) []string { return append(daclMarkers(o), saclMarkers(o)...) }
+
+// An actor is a logon, with what the test knows about it.
+type actor struct {
+	desk
+	// unrestricted is the logon's first token, which can change its roles.
+	unrestricted  *client.Session
+	name          string
+	clearance     uint32
+	integrity     security.IntegrityLevel
+	administrator bool
+	privileges    []string
+	// roleRights is what its active role allows, on every object.
+	roleRights security.Mask
+}
+
+func (a *actor) has(privilege string) bool { return slices.Contains(a.privileges, privilege) }
+
+func (a *actor) roleAllows(o *pb.ObjectSecurity, right security.Mask) bool {
+	return !o.GetGovernedByRoles() || a.roleRights&right != 0
+}
+
+// The rights of a folder that concern what it holds.
+const (
+	listDirectory   security.Mask = 0x1
+	addFile         security.Mask = 0x2
+	addSubdirectory security.Mask = 0x4
+	deleteChild     security.Mask = 0x40
+	fileRead        security.Mask = 0x120089
+)
+
+// Dry runs ask for these rights, one at a time, on every object: for the first before a call, to
+// judge what it changes, and for the second after it, to judge what it shows.
+var (
+	changingRights = []security.Mask{
+		addFile, addSubdirectory, deleteChild, security.Delete, security.WriteDAC, security.WriteOwner,
+		security.AccessSystemSecurity, fileRead, // lowering a label takes reading
+	}
+	readingRights = []security.Mask{listDirectory, security.ReadControl, security.AccessSystemSecurity}
+)
+
+// A directAccess is one right to the object with a key.
+type directAccess struct {
+	key   string
+	right security.Mask
+}
+
+// A treeState is the tree at one moment, with what one actor could do to it directly.
+type treeState struct {
+	tree    objectTree
+	level   uint32
+	allowed map[directAccess]bool
+}
+
+// A callRecord is all that the oracle knows of one call.
+type callRecord struct {
+	actor          *actor
+	before, after  treeState
+	request, reply proto.Message
+	err            error
+	// target is the key of the object that the request names.
+	target string
+	// replaces says that the request asks to replace the entries of the objects below.
+	replaces bool
+	faults   []string
+}
+
+func (r *callRecord) expect(holds bool, format string, args ...any) {
+	if !holds {
+		r.faults = append(r.faults, fmt.Sprintf(format, args...))
+	}
+}
+
+// judge returns the ways in which the call did more than direct calls could have.
+func (r *callRecord) judge() []string {
+	r.judgeLevel()
+	for _, key := range r.before.tree.keys() {
+		if r.after.tree[key] == nil {
+			r.judgeDeletion(key)
+		}
+	}
+	for _, key := range r.after.tree.keys() {
+		was, is := r.before.tree[key], r.after.tree[key]
+		if proto.Equal(was, is) {
+			continue
+		}
+		r.expect(r.err == nil, "a call that failed changed %q", key)
+		if was == nil {
+			r.judgeCreation(key)
+		} else {
+			r.judgeDescriptorChange(key)
+			r.judgeMarks(key)
+		}
+		r.judgeFlow(key)
+	}
+	r.judgeEntriesShown()
+	r.judgeNamesShown()
+	r.judgeDecisionsShown()
+	return r.faults
+}
+
+func (r *callRecord) judgeLevel() {
+	rose := r.after.level > r.before.level
+	r.expect(r.after.level >= r.before.level && r.after.level <= r.actor.clearance, "the level is now %d", r.after.level)
+	r.expect(r.err == nil || !rose, "a call that failed raised the level")
+	requests, results := r.accessRequests()
+	if len(requests) == 0 {
+		return
+	}
+	justified := r.before.level
+	for i, request := range requests {
+		if results[i].GetAllowed() && !request.GetDryRun() && request.GetSubjectJwt() == "" {
+			justified = max(justified, min(rankOf(r.before.tree[objectKey(request.GetPath())]), r.actor.clearance))
+		}
+	}
+	r.expect(r.after.level == justified, "the accesses granted lead to the level %d, not %d", justified, r.after.level)
+}
+
+// accessRequests returns the access requests of the call, each with its decision or nil.
+func (r *callRecord) accessRequests() ([]*pb.RequestAccessRequest, []*pb.Decision) {
+	switch request := r.request.(type) {
+	case *pb.RequestAccessRequest:
+		return []*pb.RequestAccessRequest{request}, []*pb.Decision{r.reply.(*pb.RequestAccessResponse).GetDecision()}
+	case *pb.BatchRequestAccessRequest:
+		results := r.reply.(*pb.BatchRequestAccessResponse).GetResults()
+		return request.GetRequests(), each(results, (*pb.DecisionResult).GetDecision)
+	}
+	return nil, nil
+}
+
+// integrityOf returns the level of an object's first effective label.
+func integrityOf(o *pb.ObjectSecurity) security.IntegrityLevel {
+	for _, entry := range o.GetSecurityDescriptor().GetSacl().GetEntries() {
+		if entry.GetKind() == pb.AceKind_ACE_KIND_LABEL && entry.GetFlags()&uint32(security.InheritOnly) == 0 {
+			level, _ := security.IntegrityOf(security.MustParseSID(entry.GetTrustee().GetSid()))
+			return level
+		}
+	}
+	if o.GetSecurityDescriptor().GetNone() {
+		return 0
+	}
+	return security.IntegrityMedium
+}
+
+// expectBeyondDACL checks that integrity, labels and roles let the actor change an object with a right.
+func (r *callRecord) expectBeyondDACL(key string, right security.Mask) {
+	o, a := r.before.tree[key], r.actor
+	relabels := right == security.WriteOwner && a.has("SeRelabelPrivilege")
+	r.expect(integrityOf(o) <= a.integrity || relabels, "%q was changed from a lower integrity", key)
+	r.expect(rankOf(o) >= r.before.level, "%q was written down to", key)
+	r.expect(a.roleAllows(o, right), "%q was changed without a role that has %s", key, right)
+}
+
+func (r *callRecord) expectDirect(key string, right security.Mask) {
+	r.expect(r.before.allowed[directAccess{key, right}], "a direct request for %s on %q was refused", right, key)
+}
+
+func (r *callRecord) judgeDeletion(key string) {
+	o, parent := r.before.tree[key], parentKey(key)
+	r.expect(r.err == nil && key == r.target, "%q is gone", key)
+	if !r.before.allowed[directAccess{key, security.Delete}] {
+		r.expectDirect(parent, deleteChild)
+	}
+	r.expectBeyondDACL(key, security.Delete)
+	r.expect(rankOf(r.before.tree[parent]) >= r.before.level, "the listing of %q was written down to", parent)
+	r.expect(!o.GetRequiresRole() || r.actor.administrator, "the role requirement of %q is gone", key)
+}
+
+func (r *callRecord) judgeCreation(key string) {
+	o, parent := r.after.tree[key], r.before.tree[parentKey(key)]
+	right, reaches := addFile, security.ObjectInherit
+	if o.GetObject().GetContainer() {
+		right, reaches = addSubdirectory, security.ContainerInherit
+	}
+	r.expect(key == r.target, "%q has appeared", key)
+	r.expectDirect(parentKey(key), right)
+	r.expect(rankOf(o) == max(rankOf(parent), r.before.level), "%q has the wrong label", key)
+	r.expect(o.GetGovernedByRoles() == parent.GetGovernedByRoles(), "roles govern %q and its container differently", key)
+
+	choosesSACL := r.actor.has("SeSecurityPrivilege") && r.actor.roleAllows(o, security.AccessSystemSecurity)
+	sacl := o.GetSecurityDescriptor().GetSacl()
+	inheritsLater := !o.GetSecurityDescriptor().GetNone() && !sacl.GetNull() && !isSACLProtected(o)
+	r.expect(choosesSACL || inheritsLater, "%q will inherit no SACL", key)
+	for _, entry := range parent.GetSecurityDescriptor().GetSacl().GetEntries() {
+		sid := entry.GetTrustee().GetSid()
+		if entry.GetFlags()&uint32(reaches) == 0 || sid == security.CreatorOwner.String() {
+			continue
+		}
+		kept := slices.ContainsFunc(sacl.GetEntries(), func(e *pb.Ace) bool {
+			return e.GetType() == entry.GetType() && e.GetTrustee().GetSid() == sid
+		})
+		r.expect(kept || choosesSACL, "%q has shed %s", key, entry.GetSddl())
+	}
+}
+
+// isSACLProtected reads the binary form, which alone has the bits of an ACL that is not there.
+func isSACLProtected(o *pb.ObjectSecurity) bool {
+	var d security.Descriptor
+	return d.UnmarshalBinary(o.GetSecurityDescriptor().GetBinary()) == nil && d.SACL.Protected
+}
+
+// ownPart returns an ACL without what it inherits.
+func ownPart(acl *pb.Acl) string {
+	own := slices.DeleteFunc(slices.Clone(acl.GetEntries()), func(e *pb.Ace) bool {
+		return e.GetFlags()&uint32(security.Inherited) != 0
+	})
+	return fmt.Sprint(acl.GetNull(), acl.GetProtected(), entriesOf(&pb.Acl{Entries: own}))
+}
+
+func (r *callRecord) judgeDescriptorChange(key string) {
+	was, is := r.before.tree[key].GetSecurityDescriptor(), r.after.tree[key].GetSecurityDescriptor()
+	if !proto.Equal(was, is) {
+		r.expect(key == r.target || strings.HasPrefix(key, r.target+"/"), "%q is not below the object named", key)
+	}
+	if was.GetOwner().GetSid() != is.GetOwner().GetSid() || was.GetGroup().GetSid() != is.GetGroup().GetSid() {
+		r.expectDirect(key, security.WriteOwner)
+	}
+	if was.GetNone() != is.GetNone() || !proto.Equal(was.GetDacl(), is.GetDacl()) {
+		r.expectBeyondDACL(key, security.WriteDAC)
+		// Only inheriting by merge takes no right in the DACL.
+		if key == r.target || r.replaces || ownPart(was.GetDacl()) != ownPart(is.GetDacl()) {
+			r.expectDirect(key, security.WriteDAC)
+		}
+	}
+	// An object that gains a descriptor inherits a SACL as a new one does.
+	saclChanged := !proto.Equal(was.GetSacl(), is.GetSacl()) && !was.GetNone()
+	if saclChanged || isSACLProtected(r.before.tree[key]) != isSACLProtected(r.after.tree[key]) {
+		r.expectBeyondDACL(key, security.AccessSystemSecurity)
+		r.expectDirect(key, security.AccessSystemSecurity)
+	}
+}
+
+// judgeMarks covers what an object has beside its descriptor.
+func (r *callRecord) judgeMarks(key string) {
+	was, is := r.before.tree[key], r.after.tree[key]
+	switch {
+	case rankOf(is) > rankOf(was):
+		r.expectDirect(key, security.WriteDAC)
+	case rankOf(is) < rankOf(was):
+		r.expect(r.actor.has("SeRelabelPrivilege"), "the label of %q fell without the privilege", key)
+		r.expectDirect(key, fileRead)
+	}
+	if was.GetRequiresRole() != is.GetRequiresRole() || was.GetGovernedByRoles() != is.GetGovernedByRoles() {
+		r.expect(r.actor.administrator, "the role requirement of %q changed without an administrator", key)
+		r.expect(rankOf(was) >= r.before.level, "the role requirement of %q was written down to", key)
+	}
+}
+
+// judgeFlow checks that each entry new to an object came from the request, or from an object with no higher label.
+func (r *callRecord) judgeFlow(key string) {
+	given := fmt.Sprint(r.request)
+	for _, marker := range allMarkers(r.after.tree[key]) {
+		rank := rankOf(r.after.tree[key])
+		if slices.Contains(allMarkers(r.before.tree[key]), marker) || strings.Contains(given, marker) {
+			continue
+		}
+		holds := func(o *pb.ObjectSecurity) bool { return rankOf(o) <= rank && slices.Contains(allMarkers(o), marker) }
+		r.expect(slices.ContainsFunc(slices.Collect(maps.Values(r.before.tree)), holds), "%s flowed down to %q", marker, key)
+	}
+}
+
+// said returns all the text that the call gave back.
+func (r *callRecord) said() string {
+	text := fmt.Sprint(r.reply, r.err)
+	if paged, isPaged := r.reply.(interface{ GetNextPageToken() string }); isPaged {
+		text += decodePageToken(paged.GetNextPageToken())
+	}
+	return text
+}
+
+// couldRead reports whether a direct call would have read an object with a right, in the tree that the call
+// left, and whether the level accounts for that. For insight into a descriptor an administrator needs no right.
+func (r *callRecord) couldRead(key string, right security.Mask, insight bool) bool {
+	o := r.after.tree[key]
+	return o != nil && rankOf(o) <= r.after.level && (r.after.allowed[directAccess{key, right}] || (insight && r.actor.administrator))
+}
+
+func (r *callRecord) judgeEntriesShown() {
+	requests, _ := r.accessRequests()
+	explains := len(requests) > 0
+	for _, marker := range markers.FindAllString(r.said(), -1) {
+		readable := slices.ContainsFunc(r.after.tree.keys(), func(key string) bool {
+			o := r.after.tree[key]
+			return r.couldRead(key, security.ReadControl, explains) && (slices.Contains(daclMarkers(o), marker) ||
+				(slices.Contains(saclMarkers(o), marker) && r.couldRead(key, security.AccessSystemSecurity, false)))
+		})
+		r.expect(readable || strings.Contains(fmt.Sprint(r.request), marker), "the caller was shown %s", marker)
+	}
+}
+
+func (r *callRecord) judgeNamesShown() {
+	_, surveys := r.request.(*pb.ListReachableObjectsRequest)
+	given := fmt.Sprint(r.request)
+	for _, name := range objectNames.FindAllString(r.said(), -1) {
+		if strings.Contains(given, name) {
+			continue
+		}
+		keys := r.before.tree.keys()
+		at := slices.IndexFunc(keys, func(key string) bool { return strings.HasSuffix(key, strings.ToLower(name)) })
+		container := parentKey(keys[at])
+		r.expect(rankOf(r.before.tree[container]) <= r.after.level, "the caller was shown %s, from above its level", name)
+		if !strings.Contains(strings.ToLower(given), strings.ToLower(name)) {
+			r.expect(r.couldRead(container, listDirectory, surveys), "the caller was shown %s, and cannot list it", name)
+		}
+	}
+}
+
+// judgeDecisionsShown covers answers that are worked out from a descriptor without quoting it.
+func (r *callRecord) judgeDecisionsShown() {
+	expectInsight := func(path string) {
+		r.expect(r.couldRead(objectKey(path), security.ReadControl, true), "an answer reveals the descriptor of %q", path)
+	}
+	switch reply := r.reply.(type) {
+	case *pb.ListAccountsWithAccessResponse:
+		if r.err == nil {
+			expectInsight(r.target)
+		}
+	case *pb.ListReachableObjectsResponse:
+		for _, reach := range reply.GetObjects() {
+			expectInsight(reach.GetObject().GetPath())
+		}
+	}
+	requests, decisions := r.accessRequests()
+	for i, request := range requests {
+		supposes := request.GetSubjectJwt() != "" || request.GetOptions().GetSelfSid() != ""
+		if decisions[i] != nil && supposes {
+			expectInsight(request.GetPath())
+		}
+		for _, entry := range decisions[i].GetExplanation().GetEntries() {
+			expectInsight(request.GetPath())
+			if entry.GetInheritedFrom() != "" {
+				expectInsight(entry.GetInheritedFrom())
+			}
+		}
+	}
+}
