@@ -80,7 +80,8 @@ func (g *guard) checkFlowFromAbove(r *revision) error {
 				"%q would start to inherit from a container with a higher label, which the label model refuses: "+
 					"keep it protected", r.after.Path)
 		}
-		if !r.inheritsOtherEntries(s.of) {
+		mayWriteDown := g.subject.token.Clearance.Above(r.after.Label)
+		if !mayWriteDown || !r.inheritsOtherEntries(s.of) {
 			continue
 		}
 		if err := g.demandNoWriteDown(r.after); err != nil {
