@@ -30,7 +30,7 @@ func (g *generator) oneIn(n int) bool { return g.IntN(n) == 0 }
 
 func (g *generator) marker() string {
 	g.serial++
-	return fmt.Sprintf("S-1-5-80-%06d", g.serial)
+	return fmt.Sprint("S-1-5-80-", 100_000+g.serial)
 }
 
 func (g *generator) name() string {

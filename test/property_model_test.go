@@ -38,7 +38,9 @@ var (
 	objectNames = regexp.MustCompile(`(?i)obj\d{4}`)
 )
 
-func markersIn(acl *pb.Acl) []string { return markers.FindAllString(entriesOf(acl), -1) }
+func entryTexts(entries []*pb.Ace) string { return strings.Join(each(entries, (*pb.Ace).GetSddl), "") }
+
+func markersIn(acl *pb.Acl) []string { return markers.FindAllString(entryTexts(acl.GetEntries()), -1) }
 
 func daclMarkers(o *pb.ObjectSecurity) []string {
 	return markersIn(o.GetSecurityDescriptor().GetDacl())
@@ -254,7 +256,7 @@ func ownPart(acl *pb.Acl) string {
 	own := slices.DeleteFunc(slices.Clone(acl.GetEntries()), func(e *pb.Ace) bool {
 		return e.GetFlags()&uint32(security.Inherited) != 0
 	})
-	return fmt.Sprint(acl.GetNull(), acl.GetProtected(), entriesOf(&pb.Acl{Entries: own}))
+	return fmt.Sprint(acl.GetNull(), acl.GetProtected(), entryTexts(own))
 }
 
 func (r *callRecord) judgeDescriptorChange(key string) {
@@ -298,7 +300,7 @@ func (r *callRecord) judgeMarks(key string) {
 
 // judgeFlow checks that each entry new to an object came from the request, or from an object with no higher label.
 func (r *callRecord) judgeFlow(key string) {
-	given := fmt.Sprint(r.request)
+	given := r.given()
 	for _, marker := range allMarkers(r.after.tree[key]) {
 		rank := rankOf(r.after.tree[key])
 		if slices.Contains(allMarkers(r.before.tree[key]), marker) || strings.Contains(given, marker) {
@@ -307,6 +309,19 @@ func (r *callRecord) judgeFlow(key string) {
 		holds := func(o *pb.ObjectSecurity) bool { return rankOf(o) <= rank && slices.Contains(allMarkers(o), marker) }
 		r.expect(slices.ContainsFunc(slices.Collect(maps.Values(r.before.tree)), holds), "%s flowed down to %q", marker, key)
 	}
+}
+
+// given returns all the text of the request, with the entries of a binary descriptor.
+func (r *callRecord) given() string {
+	text := fmt.Sprint(r.request)
+	var d security.Descriptor
+	request, hasDescriptor := r.request.(interface{ GetSecurityDescriptor() *pb.DescriptorInput })
+	if hasDescriptor && d.UnmarshalBinary(request.GetSecurityDescriptor().GetBinary()) == nil {
+		for _, entry := range slices.Concat(d.DACL.Entries, d.SACL.Entries) {
+			text += " " + entry.SID.String()
+		}
+	}
+	return text
 }
 
 // said returns all the text that the call gave back.
@@ -334,13 +349,13 @@ func (r *callRecord) judgeEntriesShown() {
 			return r.couldRead(key, security.ReadControl, explains) && (slices.Contains(daclMarkers(o), marker) ||
 				(slices.Contains(saclMarkers(o), marker) && r.couldRead(key, security.AccessSystemSecurity, false)))
 		})
-		r.expect(readable || strings.Contains(fmt.Sprint(r.request), marker), "the caller was shown %s", marker)
+		r.expect(readable || strings.Contains(r.given(), marker), "the caller was shown %s", marker)
 	}
 }
 
 func (r *callRecord) judgeNamesShown() {
 	_, surveys := r.request.(*pb.ListReachableObjectsRequest)
-	given := fmt.Sprint(r.request)
+	given := r.given()
 	for _, name := range objectNames.FindAllString(r.said(), -1) {
 		if strings.Contains(given, name) {
 			continue

@@ -91,23 +91,27 @@ func newRandomWorld(t *testing.T, seed int) *randomWorld {
 }
 
 // plant makes a deep tree. The marks come last, so that any label can lie below any other.
-// In a tree that is secret on top, only the leaves are public, which gives entries the most room to flow down.
+//
+// Entries can flow down only in a rare shape, which half of the trees are given: a line of secret
+// containers, every other one protected, with public objects that inherit from the last.
 func (w *randomWorld) plant(secretOnTop bool) {
 	const objects = 14
+	lineLength := 0
+	if secretOnTop {
+		lineLength = oneOf(&w.generator, 2, 3, 4)
+	}
 	var paths []string
 	containers := []string{"/"}
-	for range objects {
+	for i := range objects {
 		parent := oneOf(&w.generator, containers[max(len(containers)-2, 0):]...)
 		path := parent + w.name() + oneOf(&w.generator, "/", "/", "")
-		text := w.dacl()
-		if w.oneIn(3) {
-			text += w.sacl()
+		descriptor := w.plantedDescriptor(secretOnTop)
+		if i < lineLength {
+			path = containers[0] + w.name() + "/"
+			descriptor = sddlOf(fmt.Sprintf("D:%s(A;OICI;FA;;;WD)(A;OICI;FR;;;%s)", []string{"", "P"}[i%2], w.marker()))
+			containers = nil
 		}
-		request := &pb.CreateObjectRequest{Path: path, SecurityDescriptor: sddlOf(text), RestoreIntent: true}
-		if w.oneIn(12) {
-			request.SecurityDescriptor = noDescriptor
-		}
-		must(w.system.createWith(request))
+		must(w.system.createWith(&pb.CreateObjectRequest{Path: path, SecurityDescriptor: descriptor, RestoreIntent: true}))
 		paths = append(paths, path)
 		if strings.HasSuffix(path, "/") {
 			containers = append(containers, path)
@@ -115,20 +119,28 @@ func (w *randomWorld) plant(secretOnTop bool) {
 	}
 	for i, path := range paths {
 		label := w.label()
-		if secretOnTop && strings.HasSuffix(path, "/") {
+		if i < lineLength {
 			label = "l1"
-		} else if secretOnTop {
-			label = "l0"
 		}
 		// The DACL may keep even the machine from relabelling, and then the object stays public.
 		if _, err := w.system.relabel(path, label); err != nil {
 			is(w.t, err, security.StatusAccessDenied)
 		}
-		if i > objects/2 && w.oneIn(3) {
+		if i > objects/2 && w.oneIn(3) && !secretOnTop {
 			request := &pb.SetRoleRequirementRequest{Path: path, Required: true}
 			must(w.system.Machine.Role.SetRoleRequirement(w.system.Context(w.ctx), request))
 		}
 	}
+}
+
+func (w *randomWorld) plantedDescriptor(withoutSACL bool) *pb.DescriptorInput {
+	switch {
+	case w.oneIn(12):
+		return noDescriptor
+	case w.oneIn(2) && !withoutSACL:
+		return sddlOf(w.dacl() + w.sacl())
+	}
+	return sddlOf(w.dacl())
 }
 
 // observe reads the whole tree.
@@ -258,15 +270,18 @@ func TestNoCallChangesOrRevealsWhatTheDirectCallWouldBeRefused(t *testing.T) {
 		seed := *firstObjectSeed + i
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			w := newRandomWorld(t, seed)
-			outcomes := map[security.Status]int{}
+			outcomes, entriesShown, namesShown := map[security.Status]int{}, 0, 0
 			for step := range callsPerTree {
 				r := w.play(w.call())
 				if faults := slices.Compact(r.judge()); len(faults) > 0 {
 					t.Fatalf("call %d: %s\n%s", step, strings.Join(faults, "\n"), r)
 				}
 				outcomes[security.StatusOf(r.err)]++
+				entriesShown += len(markers.FindAllString(r.said(), -1))
+				namesShown += len(objectNames.FindAllString(r.said(), -1))
 			}
 			t.Log(outcomes)
+			equal(t, "the oracle's seeing entries and names in replies", entriesShown > 0 && namesShown > 0, true)
 			equal(t, "the internal errors", outcomes[security.StatusInternalError], 0)
 			if min(outcomes[security.StatusSuccess], outcomes[security.StatusAccessDenied]) < callsPerTree/20 {
 				t.Error("too few calls succeed, or too few are refused, to show anything")
