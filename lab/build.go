@@ -1,9 +1,11 @@
 package lab
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
+	"strings"
 
 	"github.com/hashicorp/go-hclog"
 
@@ -220,5 +222,18 @@ func (b *builder) placeObjects(ctx context.Context, monitor *srm.Monitor, m *mac
 			}
 		}
 	}
-	return b.blame(m.at, monitor.Seed(ctx, objects...))
+	return b.blame(m.at, seedInBatches(ctx, monitor, objects))
+}
+
+// seedInBatches places containers before what is in them. Between two batches an interrupt can end the build.
+func seedInBatches(ctx context.Context, monitor *srm.Monitor, objects []srm.SeededObject) error {
+	const objectsAtOnce = 256
+	depth := func(o srm.SeededObject) int { return strings.Count(strings.TrimSuffix(o.Path, "/"), "/") }
+	slices.SortStableFunc(objects, func(a, b srm.SeededObject) int { return cmp.Compare(depth(a), depth(b)) })
+	for batch := range slices.Chunk(objects, objectsAtOnce) {
+		if err := monitor.Seed(ctx, batch...); err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -31,6 +31,8 @@ func (f *File) namesOf(e entry, keeper string, room int, taken lines) (made []st
 	case max(n, 1) > room:
 		e.key.fail("%s is too many: a lab has at most %d machines and %d users", e.name, maxMachines, maxUsers)
 		return nil
+	case !e.spend(weight(e.name), int64(n)):
+		return nil
 	case n > 0:
 		names = make([]string, n)
 		for i := range names {
@@ -64,6 +66,10 @@ func expand(v value, members func(name string) (prefix string, names []string, s
 		prefix, names, suffix := members(item.node.Value)
 		if names == nil {
 			items = append(items, item)
+		}
+		// Each member needs a node of its own, as well as a place in the list.
+		if !item.spend(2*weight(item.node.Value), int64(len(names))) {
+			return nil
 		}
 		for _, name := range names {
 			item.node = &yaml.Node{Kind: yaml.ScalarNode, Tag: "!!str", Value: prefix + name + suffix}

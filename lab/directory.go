@@ -2,6 +2,7 @@ package lab
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 
 	"example.com/ntauth/internal/fold"
@@ -26,6 +27,8 @@ type directory struct {
 type authority struct {
 	sam.Domain
 	accounts map[string]*account // by folded name
+	// skeletons holds the same accounts by fold.Skeleton.
+	skeletons map[string]*account
 }
 
 type account struct {
@@ -47,7 +50,7 @@ func (d *directory) addMachine(m *machineSpec, domain sam.Domain) *authority {
 		d.byMachine[m.name] = d.domain
 		return d.domain
 	}
-	a := &authority{Domain: domain, accounts: map[string]*account{}}
+	a := &authority{Domain: domain, accounts: map[string]*account{}, skeletons: map[string]*account{}}
 	if d.byMachine[m.name] = a; m.isController {
 		d.domain = a
 	}
@@ -69,6 +72,7 @@ func (d *directory) add(to *authority, a *sam.Account) *account {
 	}
 	added := &account{kind: a.Kind, Principal: security.Principal{SID: a.SID, Name: domain + `\` + a.Name}}
 	to.accounts[fold.Key(a.Name)], d.names[a.SID] = added, added.Name
+	to.skeletons[fold.Skeleton(fold.Key(a.Name))] = added
 	return added
 }
 
@@ -109,7 +113,10 @@ func (d *directory) find(machine, ref string) *account {
 
 func (d *directory) unknown(machine, ref string) error {
 	var known []string
-	for _, a := range []*authority{d.domain, cmp.Or(d.byMachine[machine], d.domain)} {
+	for _, a := range slices.Compact([]*authority{d.domain, cmp.Or(d.byMachine[machine], d.domain)}) {
+		if len(a.accounts) > maxHintWords {
+			continue
+		}
 		for _, account := range a.accounts {
 			name := account.Name
 			if domain, _ := sam.SplitName(ref); domain == "" {
@@ -173,7 +180,7 @@ func (f *File) checkNames() *directory {
 		if !m.isController && m.at.node == f.machines[i-1].at.node && faulty {
 			continue // the first of its family has shown the faults
 		}
-		known := len(*m.at.problems)
+		known := len(m.at.reading.problems)
 		// A local account is known to its own machine alone.
 		seen := &directory{domain: d.domain, byMachine: map[string]*authority{m.name: d.byMachine[m.name]}}
 		for _, group := range m.groups {
@@ -193,7 +200,7 @@ func (f *File) checkNames() *directory {
 		for _, object := range m.objects {
 			seen.checkSDDL(m.name, object.sddl)
 		}
-		faulty = len(*m.at.problems) > known
+		faulty = len(m.at.reading.problems) > known
 	}
 	return d
 }
@@ -202,6 +209,10 @@ func (d *directory) declare(own *authority, m *machineSpec) {
 	add := func(to *authority, at value, name string, kind sam.Kind) *account {
 		existing := to.accounts[fold.Key(name)]
 		if existing == nil {
+			other := to.skeletons[fold.Skeleton(fold.Key(name))]
+			if other != nil {
+				at.fail("%.80q cannot name a %s: it looks like the name of %s", name, kind, other.Name)
+			}
 			return d.add(to, &sam.Account{SID: to.SID.Child(uint32(1000 + len(to.accounts))), Name: name, Kind: kind})
 		}
 		if existing.kind != kind {

@@ -46,10 +46,12 @@ type File struct {
 	labels []security.Label
 	roles  []roleSpec
 	// roleNames has the built-in ones too.
-	roleNames  []string
+	roleNames  nameList
+	labelNames nameList
 	exclusions []exclusionSpec
 	// machines has the controllers first. DC1's users and groups are the domain's.
 	machines      []*machineSpec
+	machineNames  nameList
 	controllers   int
 	controllersAt value
 	etcd          []string
@@ -71,7 +73,7 @@ func Builtin() *File {
 	return file
 }
 
-// Load reads a lab file. Its error joins a Problem for each fault.
+// Load reads a lab file. Its error joins a Problem for each fault, up to a limit.
 func Load(path string) (*File, error) {
 	file, err := os.Open(path)
 	if err != nil {
@@ -87,17 +89,17 @@ func Load(path string) (*File, error) {
 
 // Parse is Load for a file's contents, in UTF-8 or UTF-16. Messages call it name.
 func Parse(name string, data []byte) (*File, error) {
-	var problems []Problem
 	file := &File{name: name, families: map[familyKey][]string{}}
-	if root, problem := parseYAML(data); problem != nil {
-		problems = append(problems, *problem)
-	} else {
-		value{problems: &problems}.child(root, "the lab").record(file.read)
+	root, problem := parseYAML(data)
+	if problem != nil {
+		return nil, file.join([]Problem{*problem})
 	}
-	if len(problems) == 0 {
-		return file, nil
+	pass := newReading(len(data))
+	value{reading: pass}.child(root, "the lab").record(file.read)
+	if len(pass.problems) > 0 {
+		return nil, file.join(pass.problems)
 	}
-	return nil, file.join(problems)
+	return file, nil
 }
 
 func (f *File) join(problems []Problem) error {
@@ -186,7 +188,7 @@ func (f *File) read(r *record) {
 	f.policy = readPolicy(r.get("policy"))
 	f.readLabels(r.get("labels"))
 	library := r.get("roles").entries()
-	f.nameRoles(library)
+	f.nameRoles(r, library)
 	f.readMachines(r)
 	f.readRoles(r, library)
 	names := f.checkNames()

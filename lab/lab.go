@@ -133,7 +133,12 @@ func (l *Lab) startAll(ctx context.Context) error {
 			return err
 		}
 	}
-	return inParallel(l.hosts(), func(h *host) error { return h.start(ctx) })
+	return inParallel(l.hosts(), func(h *host) error {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		return h.start(ctx)
+	})
 }
 
 func (l *Lab) hosts() []*host { return *l.all.Load() }

@@ -2,9 +2,7 @@ package lab
 
 import (
 	"context"
-	"slices"
 
-	"example.com/ntauth/internal/fold"
 	"example.com/ntauth/internal/labels"
 	"example.com/ntauth/internal/roles"
 	"example.com/ntauth/internal/rpc"
@@ -30,10 +28,11 @@ type exclusionSpec struct {
 func (f *File) readLabels(v value) {
 	for i, item := range v.list() {
 		name := item.text()
-		if slices.ContainsFunc(f.labels, func(l security.Label) bool { return fold.Equal(l.Name, name) }) {
+		if f.labelNames.index(name) >= 0 {
 			item.fail("labels has %.60q twice", name)
 		} else if name != "" && item.check(labels.CheckName(name)) {
 			f.labels = append(f.labels, security.Label{Rank: uint32(i * rankStep), Name: name})
+			f.labelNames.add(item, name)
 		}
 	}
 	if len(f.labels) > labels.MaxLabels {
@@ -41,38 +40,30 @@ func (f *File) readLabels(v value) {
 	}
 }
 
-// readName reads one of some names, in any case, and returns its index or -1.
-func readName(v value, what string, known []string) int {
-	name := v.text()
-	i := slices.IndexFunc(known, func(other string) bool { return fold.Equal(other, name) })
-	if i < 0 && name != "" {
-		v.fail("%s: the lab has no %s %.60q%s", v.what, what, name, hint(name, known))
-	}
-	return i
-}
-
 func (f *File) readLabel(v value) security.Label {
-	if i := readName(v, "label", wire.Map(f.labels, security.Label.String)); i >= 0 {
+	if i := f.labelNames.read(v, "label"); i >= 0 {
 		return f.labels[i]
 	}
 	return security.Label{}
 }
 
 func (f *File) readRole(v value) string {
-	if i := readName(v, "role", f.roleNames); i >= 0 {
-		return f.roleNames[i]
+	if i := f.roleNames.read(v, "role"); i >= 0 {
+		return f.roleNames.names[i]
 	}
 	return ""
 }
 
 // nameRoles comes before the machines are read, whose users hold roles, and readRoles after, as rules name machines.
-func (f *File) nameRoles(listed []entry) {
-	f.roleNames = roles.BuiltinNames()
+func (f *File) nameRoles(lab *record, listed []entry) {
+	for _, name := range roles.BuiltinNames() {
+		f.roleNames.add(lab.value, name)
+	}
 	for _, e := range listed {
-		if slices.ContainsFunc(roles.BuiltinNames(), func(name string) bool { return fold.Equal(name, e.name) }) {
+		if f.roleNames.index(e.name) >= 0 {
 			e.key.fail("the role %s is built in", e.name)
 		} else if e.key.check(roles.CheckName(e.name)) {
-			f.roleNames = append(f.roleNames, e.name)
+			f.roleNames.add(e.key, e.name)
 		}
 	}
 }

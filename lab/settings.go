@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"example.com/ntauth/internal/lapse"
+	"example.com/ntauth/internal/wire"
 	"example.com/ntauth/sam"
 	"example.com/ntauth/security"
 )
@@ -20,12 +21,14 @@ type settingKey struct {
 }
 
 var serviceKeys = []settingKey{
-	{"services", "service_names", func(_ *File, v value, s *sam.Settings) { s.ServiceNames = v.texts() }},
+	{"services", "service_names", func(_ *File, v value, s *sam.Settings) {
+		s.ServiceNames = wire.Map(v.list(), value.name)
+	}},
 	{"trusted_for_delegation", "trusted_for_delegation", func(_ *File, v value, s *sam.Settings) { s.TrustedForDelegation = v.boolean() }},
 	{"protocol_transition", "protocol_transition", func(_ *File, v value, s *sam.Settings) { s.ProtocolTransition = v.boolean() }},
 	{"delegate_to", "delegate_to", func(f *File, v value, s *sam.Settings) {
 		for _, target := range f.machineList(v) {
-			if name := target.text(); strings.Contains(name, "/") {
+			if name := target.name(); strings.Contains(name, "/") {
 				s.DelegateTo = append(s.DelegateTo, name)
 			} else {
 				s.DelegateTo = append(s.DelegateTo, f.readMachine(target))
@@ -64,10 +67,11 @@ func (f *File) readSettings(r *record, keys []settingKey) (settings sam.Settings
 
 func readTime(v value) time.Time {
 	text := v.text()
-	end, ok := lapse.ParseEnd(text)
-	if !ok && text != "" {
-		v.fail("%s: expected never, a date such as 2030-01-31 or a time such as 2030-01-31T17:00:00Z, found %.40q", v.what, text)
+	if text == "" {
+		return time.Time{}
 	}
+	end, err := lapse.ParseEnd(text)
+	v.check(err)
 	return end
 }
 
@@ -102,7 +106,7 @@ func readHours(v value) (hours []sam.Hours) {
 // readClaims types each claim as YAML does its values.
 func readClaims(v value) (claims []security.Claim) {
 	for _, e := range v.entries() {
-		claim := security.Claim{Name: e.name}
+		claim := security.Claim{Name: e.key.name()}
 		types := map[security.ClaimType]bool{}
 		for _, item := range e.list() {
 			text := item.text()

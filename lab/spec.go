@@ -58,7 +58,7 @@ type objectSpec struct {
 }
 
 func (f *File) machine(name string) *machineSpec {
-	if i := slices.IndexFunc(f.machines, func(m *machineSpec) bool { return strings.EqualFold(m.name, name) }); i >= 0 {
+	if i := f.machineNames.index(name); i >= 0 {
 		return f.machines[i]
 	}
 	return nil
@@ -66,16 +66,8 @@ func (f *File) machine(name string) *machineSpec {
 
 // readMachine reads the name of one of the lab's machines.
 func (f *File) readMachine(v value) string {
-	name := v.text()
-	if m := f.machine(name); m != nil {
-		return m.name
-	}
-	if name != "" {
-		var known []string
-		for _, m := range f.machines {
-			known = append(known, m.name)
-		}
-		v.fail("%s: the lab has no machine %.40q%s", v.what, name, hint(name, known))
+	if i := f.machineNames.read(v, "machine"); i >= 0 {
+		return f.machines[i].name
 	}
 	return ""
 }
@@ -99,6 +91,9 @@ func (f *File) readMachines(lab *record) {
 				f.machines, specs[i] = append(f.machines, m), append(specs[i], m)
 			}
 		}
+	}
+	for _, m := range f.machines {
+		f.machineNames.add(m.at, m.name)
 	}
 	f.readAccounts(lab, controllers[0])
 	for i, e := range listed {
@@ -145,11 +140,17 @@ func (f *File) readAccounts(r *record, m *machineSpec) {
 // readUsers gives each of names the same password and settings.
 func (f *File) readUsers(r *record, e entry, m *machineSpec, names []string) {
 	r.get(countKey)
+	spentBefore := r.reading.spent
 	password := r.need("password")
 	user := userSpec{NewUser: sam.NewUser{Password: password.text()}, at: e.key}
 	user.Settings, _ = f.readSettings(r, userKeys)
 	if m.name == controllerName { // roles are the domain's
 		user.roles = wire.Map(r.get("roles").list(), f.readRole)
+	}
+	// The settings are read once, but each user is checked against them and stores a copy.
+	const copiesPerReading = 16
+	if !r.spend(r.reading.spent-spentBefore, int64(len(names))/copiesPerReading) {
+		return
 	}
 	password.what = "the policy refuses the password of " + e.name
 	sound := true

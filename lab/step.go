@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"go.yaml.in/yaml/v3"
 
@@ -38,6 +39,8 @@ type script struct {
 	types map[[2]string]security.ObjectType
 	// strangers holds the folded names that steps log on with and the lab does not have.
 	strangers map[string]bool
+	// advanced is how far the steps so far move the clocks.
+	advanced time.Duration
 	// expect is the status that the step being read expects.
 	expect security.Status
 }
@@ -72,7 +75,9 @@ func (s *script) readStep(r *record) {
 		result.what = "the result of " + name
 		result.record(func(expected *record) {
 			run := verbs[name](s, argument, expected)
-			s.steps = append(s.steps, &step{line: r.line, title: name + " " + summarize(argument.node), expect: s.expect, run: run})
+			title := name + " " + summarize(argument.node)
+			argument.spend(weight(title), 1)
+			s.steps = append(s.steps, &step{line: r.line, title: title, expect: s.expect, run: run})
 		})
 		if result.given() && s.expect != security.StatusSuccess && name != "access" {
 			result.fail("a step that expects %s has no result to compare", s.expect)

@@ -156,10 +156,15 @@ func (s *script) loggedName(machine string, v value) string {
 	return typed
 }
 
-func advance(_ *script, argument value, _ *record) action {
+func advance(s *script, argument value, _ *record) action {
 	by := argument.duration()
-	if by < 0 {
+	switch {
+	case by < 0:
 		argument.fail("advance moves clocks forward: skew can set one back")
+	case by > maxOffset-s.advanced:
+		argument.fail("advance: the steps move the clocks by 100 years at most in all")
+	default:
+		s.advanced += by
 	}
 	return func(_ context.Context, t *turn) error {
 		t.Advance(by)
@@ -168,7 +173,11 @@ func advance(_ *script, argument value, _ *record) action {
 }
 
 func skew(s *script, args, _ *record) action {
-	at, by := s.readMachine(args.need("at")), args.need("by").duration()
+	at, offset := s.readMachine(args.need("at")), args.need("by")
+	by := offset.duration()
+	if by.Abs() > maxOffset/2 {
+		offset.fail("by: a skew is 50 years at most")
+	}
 	return func(_ context.Context, t *turn) error { return t.Skew(at, by) }
 }
 

@@ -78,6 +78,9 @@ func signIn(s *script, args, result *record) action {
 func (s *script) totpSecret(machine, user string) string {
 	if m, account := s.machine(machine), s.names.find(machine, user); m != nil && account != nil {
 		for _, enrolled := range m.totp {
+			if !enrolled.spend(1, 1) {
+				break
+			}
 			if s.names.read(machine, enrolled.key).SID == account.SID {
 				return enrolled.text()
 			}

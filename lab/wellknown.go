@@ -30,6 +30,7 @@ func (f *File) displaceGroups(domain *authority) {
 		if isUser || (group.Scope == sam.Local && dc.groupNamed(group.Name) != nil) {
 			f.displaced = append(f.displaced, group.Name)
 			delete(domain.accounts, fold.Key(group.Name))
+			delete(domain.skeletons, fold.Skeleton(group.Name))
 		}
 	}
 }

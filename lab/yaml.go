@@ -2,17 +2,18 @@ package lab
 
 import (
 	"fmt"
+	"maps"
 	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
 
-	"github.com/agnivade/levenshtein"
 	"go.yaml.in/yaml/v3"
 
 	"example.com/ntauth/internal/fold"
 	"example.com/ntauth/internal/lapse"
+	"example.com/ntauth/internal/wire"
 	"example.com/ntauth/security"
 )
 
@@ -36,24 +37,29 @@ func (p Problem) Error() string {
 // return a zero result, so that one reading finds every problem. A value that
 // the file leaves out has no node, and reads as zero without a problem.
 type value struct {
-	node     *yaml.Node
-	line     int
-	what     string // names it in messages
-	problems *[]Problem
+	node    *yaml.Node
+	line    int
+	what    string // names it in messages
+	reading *reading
 }
 
 func (v value) given() bool { return v.node != nil }
 
 func (v value) child(node *yaml.Node, what string) value {
-	child := value{node: node, line: node.Line, what: what, problems: v.problems}
+	child := value{node: node, line: node.Line, what: what, reading: v.reading}
 	if node.Kind == yaml.AliasNode {
 		child.node = node.Alias
 	}
+	child.spend(weight(child.node.Value), 1)
 	return child
 }
 
 func (v value) fail(format string, args ...any) {
-	*v.problems = append(*v.problems, Problem{Line: v.line, Message: fmt.Sprintf(format, args...)})
+	message := fmt.Sprintf(format, args...)
+	if len(message) > maxMessageBytes {
+		message = strings.ToValidUTF8(message[:maxMessageBytes], "") + "…"
+	}
+	v.reading.note(Problem{Line: v.line, Message: message})
 }
 
 // check notes err as a problem, and reports whether there was none.
@@ -64,12 +70,14 @@ func (v value) check(err error) bool {
 	return err == nil
 }
 
-func (v value) isEmpty() bool { return v.node == nil || (v.node.Tag == "!!null" && v.node.Value == "") }
+func (v value) isEmpty() bool {
+	return v.node == nil || v.reading.stopped || (v.node.Tag == "!!null" && v.node.Value == "")
+}
 
 // text returns a scalar as it is written, so 12345678, no and null are strings.
 func (v value) text() string {
 	switch {
-	case !v.given():
+	case !v.given() || v.reading.stopped:
 		return ""
 	case v.node.Kind != yaml.ScalarNode:
 		v.fail("%s: expected one value, not a list or a mapping; quote text that has any of , : [ ] { }", v.what)
@@ -104,36 +112,37 @@ func (v value) positive() uint32 {
 
 func (v value) duration() time.Duration {
 	text := v.text()
-	span, ok := lapse.Parse(text)
-	if !ok && text != "" {
-		v.fail("%s: expected a duration such as 30s, 10m, 8h or 42d, found %.40q", v.what, text)
+	if text == "" {
+		return 0
 	}
+	span, err := lapse.Parse(text)
+	v.check(err)
 	return span
 }
 
 // choose reads one of some words, in any case.
 func choose[T any](v value, words map[string]T) (chosen T) {
-	text := v.text()
-	var known []string
-	for word, meaning := range words {
-		if strings.EqualFold(word, text) {
-			return meaning
-		}
-		known = append(known, word)
+	word := oneOf(v, slices.Collect(maps.Keys(words)))
+	if word == "" {
+		return chosen
 	}
-	if text != "" {
-		v.fail("%s cannot be %.60q%s", v.what, text, hint(text, known))
-	}
-	return chosen
+	return words[word]
 }
 
 // oneOf is choose for words that stand for themselves.
 func oneOf[T ~string](v value, known []T) T {
-	words := map[string]T{}
-	for _, word := range known {
-		words[string(word)] = word
+	text := v.text()
+	if text == "" {
+		return ""
 	}
-	return choose(v, words)
+	for _, word := range known {
+		if strings.EqualFold(string(word), text) {
+			return word
+		}
+	}
+	words := wire.Map(known, func(word T) string { return string(word) })
+	v.fail("%s cannot be %.60q%s", v.what, text, hint(text, words))
+	return ""
 }
 
 // list reads a list, or one value as a list of one.
@@ -202,7 +211,7 @@ func (v value) record(read func(*record)) {
 	read(r)
 	for _, e := range r.entries {
 		switch {
-		case slices.Contains(r.valid, e.name):
+		case slices.Contains(r.valid, e.name) || v.reading.stopped:
 		case e.isEmpty() && slices.Contains(r.valid, "password") && !plainKey.MatchString(e.name):
 			e.key.fail("%s has a key without a value, which is not shown as it may be part of a password: put a space after a colon, and quote a value that has a comma", v.what)
 		default:
@@ -218,7 +227,7 @@ func (r *record) get(key string) value {
 			return e.value
 		}
 	}
-	return value{line: r.line, what: key, problems: r.problems}
+	return value{line: r.line, what: key, reading: r.reading}
 }
 
 func (r *record) need(key string) value {
@@ -227,26 +236,4 @@ func (r *record) need(key string) value {
 		r.fail("%s needs the key %q", r.what, key)
 	}
 	return v
-}
-
-// hint names the valid word that is nearest to a wrong one, or all of them if they are few.
-func hint(wrong string, valid []string) string {
-	const fewWords, longestWord = 16, 300
-	valid = slices.Compact(slices.Sorted(slices.Values(valid)))
-	nearest, least := "", len(wrong)/3+2
-	for _, word := range valid {
-		if len(wrong) > longestWord {
-			break
-		}
-		if distance := levenshtein.ComputeDistance(fold.Key(wrong), fold.Key(word)); distance < least {
-			nearest, least = word, distance
-		}
-	}
-	switch {
-	case nearest != "":
-		return "; did you mean " + nearest + "?"
-	case len(valid) > 0 && len(valid) <= fewWords:
-		return "; expected one of " + strings.Join(valid, ", ")
-	}
-	return ""
 }

@@ -81,9 +81,9 @@ func rightNames(rights *pb.Rights) string {
 
 // parseSpan reads a duration as lab files do.
 func parseSpan(what, text string) (time.Duration, error) {
-	span, ok := lapse.Parse(text)
-	if !ok {
-		return 0, unusable("%s: expected a duration such as 30s, 10m, 8h or 42d, found %.40q", what, text)
+	span, err := lapse.Parse(text)
+	if err != nil {
+		return 0, unusable("%s: %w", what, err)
 	}
 	return span, nil
 }

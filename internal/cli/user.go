@@ -2,7 +2,6 @@ package cli
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"iter"
 	"slices"
@@ -194,10 +193,11 @@ func (s *settingFlags) add(flags *pflag.FlagSet) {
 	flags.StringSliceVar(&s.DelegateTo, "delegate-to", nil, "the `services` that it may reach as its clients")
 	flags.BoolVar(&s.ProtocolTransition, "protocol-transition", false, "it may delegate users who never connected to it")
 	flags.Func("expires", "never, a `date` in UTC such as 2030-01-31, or a time such as 2030-01-31T17:00:00Z", func(text string) error {
-		expires, ok := lapse.ParseEnd(text)
-		if s.ExpireTime = wire.Time(expires); !ok {
-			return errors.New("expected never, 2030-01-31 or 2030-01-31T17:00:00Z")
+		expires, err := lapse.ParseEnd(text)
+		if err != nil {
+			return err
 		}
+		s.ExpireTime = wire.Time(expires)
 		return nil
 	})
 }
