@@ -2,6 +2,7 @@ package cli
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -99,9 +100,12 @@ func save(stdout io.Writer, path string, write func(io.Writer) error) error {
 func (f *testFlags) playAll(ctx context.Context, out io.Writer, paths []string, options lab.Options) (run report.Run, _ error) {
 	files, problems := make([]*lab.File, len(paths)), make([]error, len(paths))
 	for i, path := range paths {
-		if files[i], problems[i] = lab.Load(path); problems[i] != nil {
+		if files[i], problems[i] = loadLab(ctx, path); problems[i] != nil {
 			run = append(run, &report.Lab{File: path, Problem: problems[i].Error()})
 		}
+	}
+	if ctx.Err() != nil {
+		return run, context.Cause(ctx)
 	}
 	if len(run) > 0 {
 		return run, exitError{exitUnusable, errors.Join(problems...)}
@@ -131,7 +135,7 @@ func (f *testFlags) play(ctx context.Context, out io.Writer, file *lab.File, opt
 	}
 	l, err := lab.Start(ctx, file, options)
 	if err != nil {
-		return err
+		return cmp.Or(context.Cause(ctx), err)
 	}
 	began := time.Now()
 	for result := range l.Play(ctx) {

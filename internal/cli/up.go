@@ -50,8 +50,8 @@ func up(ctx context.Context, out io.Writer, args []string, options lab.Options) 
 	began := time.Now()
 	file := lab.Builtin()
 	if len(args) > 0 {
-		if file, err = lab.Load(args[0]); err != nil {
-			return exitError{exitUnusable, err}
+		if file, err = loadLab(ctx, args[0]); err != nil {
+			return unlessInterrupted(ctx, exitError{exitUnusable, err})
 		}
 	}
 	if options.Dir != "" { // early, so that the lab can be found as soon as endpoints.json is there
@@ -59,7 +59,7 @@ func up(ctx context.Context, out io.Writer, args []string, options lab.Options) 
 	}
 	l, err := lab.Start(ctx, file, options)
 	if _, inFile := errors.AsType[lab.Problem](err); inFile {
-		return exitError{exitUnusable, err}
+		err = exitError{exitUnusable, err}
 	}
 	if err != nil {
 		return unlessInterrupted(ctx, err)
@@ -94,6 +94,26 @@ func up(ctx context.Context, out io.Writer, args []string, options lab.Options) 
 	printf(out, "\nServing until Ctrl-C.\n")
 	<-ctx.Done()
 	return nil
+}
+
+// loadLab gives up when ctx ends, as reading a large file or a quiet pipe does not. The process is then about to exit.
+func loadLab(ctx context.Context, path string) (*lab.File, error) {
+	if ctx.Err() != nil {
+		return nil, context.Cause(ctx)
+	}
+	var file *lab.File
+	done := make(chan error, 1)
+	go func() {
+		var err error
+		file, err = lab.Load(path)
+		done <- err
+	}()
+	select {
+	case err := <-done:
+		return file, err
+	case <-ctx.Done():
+		return nil, context.Cause(ctx)
+	}
 }
 
 // unlessInterrupted drops an error that only says that the user asked to stop.
