@@ -75,7 +75,10 @@ func (d *directory) canBeGlobal(dc *machineSpec, group *groupSpec) bool {
 	}
 	return !slices.ContainsFunc(group.members, func(ref value) bool {
 		member := d.find(dc.name, ref.node.Value)
-		return member == nil || !d.domain.Holds(member.SID) || (member.kind == sam.Group && scopes[member.SID] != sam.Global)
+		if member == nil || !d.domain.Holds(member.SID) {
+			return true
+		}
+		return member.kind == sam.Group && scopes[member.SID] != sam.Global
 	})
 }
 

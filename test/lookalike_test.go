@@ -35,6 +35,9 @@ func TestNoAccountPosesAsAnother(t *testing.T) {
 		is(t, w.tryRenameAccount("DC1", "Guest", name), security.StatusInvalidAccountName)
 	}
 	is(t, w.tryCreateGroup("WS1", "\uff4biosk"), security.StatusInvalidAccountName)
+	is(t, w.tryRenameAccount("WS1", "Guest", "kiosk\u200b"), security.StatusInvalidAccountName)
+	ok(t, w.tryDeleteAccount("WS1", "kiosk"))
+	ok(t, w.tryCreateGroup("WS1", "\uff4biosk"))
 	for _, name := range []string{"WS\u200b9", "\u212aIOSK", "W\u017f9"} {
 		is(t, errOf(dc.SAM.CreateMachine(ctx, &pb.CreateMachineRequest{Name: name})), security.StatusInvalidAccountName)
 	}

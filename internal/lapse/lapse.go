@@ -66,7 +66,8 @@ func ParseEnd(text string) (time.Time, error) {
 			"expected never, a date such as 2030-01-31 or a time such as 2030-01-31T17:00:00Z, found %.40q", text)
 	}
 	if year := end.UTC().Year(); year < firstYear || year > lastYear {
-		return time.Time{}, fmt.Errorf("expected never or a time in the years %d to %d, found %.40q", firstYear, lastYear, text)
+		return time.Time{}, fmt.Errorf(
+			"expected never or a time in the years %d to %d, found %.40q", firstYear, lastYear, text)
 	}
 	return end, nil
 }

@@ -10,7 +10,8 @@ import (
 func TestDurations(t *testing.T) {
 	for text, want := range map[string]time.Duration{
 		"0": 0, "0s": 0, "0d": 0, "90s": 90 * time.Second, "1d1.5h": 25*time.Hour + 30*time.Minute,
-		"-1d10m": -24*time.Hour - 10*time.Minute, "99999d": 99999 * 24 * time.Hour, "9223372036.854775807s": math.MaxInt64,
+		"-1d10m": -24*time.Hour - 10*time.Minute, "99999d": 99999 * 24 * time.Hour,
+		"9223372036.854775807s": math.MaxInt64,
 	} {
 		if got, err := Parse(text); got != want || err != nil {
 			t.Errorf("%s gives %v and %v, want %v", text, got, err, want)
@@ -18,8 +19,12 @@ func TestDurations(t *testing.T) {
 	}
 	const half = "9223372036.854775808s" // of 2^64 nanoseconds
 	for complaint, texts := range map[string][]string{
-		"such as":    {"", "-", "10", "h", "1.h", "1h ", "1h\n", "1h1d", "1.5d", "--1h", "1h-5m", "1e3s", "５m", "100000d"},
-		"292 years":  {"2562048h", "99999d200000h", "2000000h2000000h", half, half + half + "1h", "99999999999999999999s"},
+		"such as": {
+			"", "-", "10", "h", "1.h", "1h ", "1h\n", "1h1d", "1.5d", "--1h", "1h-5m", "1e3s", "５m", "100000d",
+		},
+		"292 years": {
+			"2562048h", "99999d200000h", "2000000h2000000h", half, half + half + "1h", "99999999999999999999s",
+		},
 		"nanosecond": {"0.0000000001s"},
 	} {
 		for _, text := range texts {
