@@ -4,10 +4,14 @@ import (
 	"context"
 	"slices"
 
+	"github.com/hashicorp/go-hclog"
+
 	"example.com/ntauth/internal/fold"
 	"example.com/ntauth/sam"
 	"example.com/ntauth/security"
 )
+
+const protectedUsers = "Protected Users"
 
 // A lab file may have its own idea of one of sam's adaptable groups. A group that it defines under such
 // a name is the well-known group, with the file's scope. Any other use of the name displaces that group.
@@ -57,7 +61,7 @@ func (f *File) chooseScopes(d *directory) {
 		delete(open, misfit)
 	}
 	// A global group counts in every ticket, as this one must.
-	if protected := dc.groupNamed("Protected Users"); protected != nil && d.canBeGlobal(dc, protected) {
+	if protected := dc.groupNamed(protectedUsers); protected != nil && d.canBeGlobal(dc, protected) {
 		protected.scope = sam.Global
 	}
 }
@@ -124,6 +128,10 @@ func (b *builder) adaptGroups(ctx context.Context, accounts *sam.SAM) error {
 		case spec != nil && group.Scope != sam.Local && spec.scope != group.Scope:
 			if _, err := accounts.SetScope(ctx, group.SID, spec.scope); err != nil {
 				return b.blame(spec.at, err)
+			}
+			if group.Name == protectedUsers {
+				b.config(controllerName).Logger.Warn("Protected Users protects in full only as a global group; "+
+					"give it only users and global groups", "file", hclog.Quote(b.name), "line", spec.at.line)
 			}
 		}
 	}
