@@ -71,7 +71,7 @@ func openFile(ctx context.Context, config Config, open func(path string) (*store
 }
 
 func (m *Machine) assemble(ctx context.Context) (err error) {
-	if err := m.shared.View(ctx, m.checkInOffice); err != nil {
+	if err := store.Check(ctx, m.shared, m.checkInOffice); err != nil {
 		return err
 	}
 	if m.services, err = assemble(ctx, m.config, &m.Identity, m.stores); err != nil {

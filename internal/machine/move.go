@@ -99,7 +99,7 @@ func (m *Machine) beginMove(ctx context.Context, to Direction) error {
 	case tenant != "":
 		return cmp.Or(checkOpen(tenant), errOccupied)
 	}
-	if err := cmp.Or(m.shared.View(ctx, m.checkInOffice), m.config.Etcd.CheckRoom(ctx)); err != nil {
+	if err := cmp.Or(store.Check(ctx, m.shared, m.checkInOffice), m.config.Etcd.CheckRoom(ctx)); err != nil {
 		return err
 	}
 	m.Tenant, m.Moving = cmp.Or(m.Tenant, NewTenant()), to
@@ -205,11 +205,11 @@ func (m *Machine) clearLeftover(ctx context.Context) error {
 // absorb copies the domain into a controller's file, and every event that was still in an outbox into its log.
 func (m *Machine) absorb(ctx context.Context, shared, into store.Store) error {
 	// A copy that fails is undone, so it can begin again.
-	_, err := store.Read(ctx, shared, func(r store.Reader) (none struct{}, err error) {
+	err := store.Check(ctx, shared, func(r store.Reader) error {
 		if err := store.CheckVersion(r); err != nil {
-			return none, err
+			return err
 		}
-		return none, into.Update(ctx, func(tx store.Tx) error { return copyShared(r, tx) })
+		return into.Update(ctx, func(tx store.Tx) error { return copyShared(r, tx) })
 	})
 	if err != nil {
 		return err

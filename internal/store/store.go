@@ -13,7 +13,7 @@ import (
 
 // A Store holds tables of keys and values.
 type Store interface {
-	// View runs read once, against one consistent state. It may fail with ErrStateGone, which Read gets over.
+	// View runs read once, against one consistent state. It may fail with ErrStateGone, which Read and Check get over.
 	View(ctx context.Context, read func(Reader) error) error
 	// Update runs change atomically and returns once the result is durable. An
 	// error undoes everything, unless it comes from CommitAnd. A store may run
@@ -79,6 +79,12 @@ func Read[T any](ctx context.Context, s Store, read func(Reader) (T, error)) (re
 		}
 	}
 	return result, err
+}
+
+// Check is Read for a function without a result.
+func Check(ctx context.Context, s Store, check func(Reader) error) error {
+	_, err := Read(ctx, s, func(r Reader) (struct{}, error) { return struct{}{}, check(r) })
+	return err
 }
 
 // Write is Update for a function with a result, which is zero on error.
