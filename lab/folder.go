@@ -65,7 +65,8 @@ func (f *folder) lock() (err error) {
 	database := f.database()
 	if _, err := os.Lstat(database); errors.Is(err, fs.ErrNotExist) {
 		if _, err := os.Lstat(f.machines()); err == nil {
-			return fmt.Errorf("%s is there, but %s is not: put that back, or name another folder", f.machines(), database)
+			return fmt.Errorf("%s is there, but %s is not: put that back, or name another folder",
+				f.machines(), database)
 		}
 		if err := store.Create(database, func(store.Store) error { return nil }); err != nil && !errors.Is(err, fs.ErrExist) {
 			return err

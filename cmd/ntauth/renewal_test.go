@@ -36,8 +36,8 @@ func TestAnExpiredCertificateIsReportedAndItsRenewalPickedUp(t *testing.T) {
 	s.ok(err)
 	defer func() { _ = reply.Body.Close() }()
 	end := must(tls.LoadX509KeyPair(s.path("certs/ws1.pem"), s.path("certs/ws1.key"))).Leaf.NotAfter
-	s.says(string(must(io.ReadAll(reply.Body))),
-		`ntauth_certificate_expiry_timestamp_seconds{use="server"} `+strconv.FormatFloat(float64(end.Unix()), 'g', -1, 64))
+	seconds := strconv.FormatFloat(float64(end.Unix()), 'g', -1, 64)
+	s.says(string(must(io.ReadAll(reply.Body))), `ntauth_certificate_expiry_timestamp_seconds{use="server"} `+seconds)
 	d.stop(os.Interrupt)
 	s.says(d.log.String(), "[ERROR] the certificate has expired", "using a renewed certificate")
 }

@@ -52,7 +52,7 @@ and to etcd, since whoever can write to etcd owns the domain.`,
 	flags.StringVar(&request.Dir, "dir", "certs", "the folder of the authority and the certificates")
 	flags.StringSliceVar(&request.Hosts, "host", nil,
 		"a DNS name or IP address by which the machine is reached (default: NAME and loopback)")
-	flags.BoolVar(&request.Client, "client", false, "make it good for client authentication too, as etcd asks of controllers")
+	flags.BoolVar(&request.Client, "client", false, "make it good for client authentication too, as --etcd-cert")
 	flags.BoolVar(&renew, "renew", false, "replace the certificate that is there, and keep its key, hosts and uses")
 	return command
 }

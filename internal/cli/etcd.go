@@ -33,7 +33,7 @@ func (f *etcdFlags) add(command *cobra.Command) {
 	flags.Var(addressesFlag{&f.config.Endpoints}, "etcd", "each `host:port` of the etcd that holds a controller's domain")
 	flags.StringVar(&f.config.Prefix, "etcd-prefix", etcdstore.DefaultPrefix, "the start of the domain's keys there")
 	flags.StringVar(&f.ca, "etcd-ca", "", "a `file` with etcd's PEM certificate authority, for TLS")
-	flags.StringVar(&f.cert, "etcd-cert", "", "a `file` with a PEM certificate to show etcd, as from \"ntauth cert --client\"")
+	flags.StringVar(&f.cert, "etcd-cert", "", "a `file` with a PEM certificate to show etcd: see ntauth cert --client")
 	flags.StringVar(&f.key, "etcd-key", "", "a `file` with its PEM key")
 	flags.StringVar(&f.config.User, "etcd-user", "", "a user of etcd")
 	flags.StringVar(&f.passwordFile, "etcd-password-file", "", "a `file` with that user's password")

@@ -46,7 +46,8 @@ func (c *Cluster) Vacate(ctx context.Context, tenant string) error {
 	}
 	reply, err := c.send(ctx, time.Minute, tx.conditions(),
 		clientv3.OpDelete(c.prefix+"records/", clientv3.WithPrefix()), clientv3.OpDelete(c.prefix+"deleted/", clientv3.WithPrefix()),
-		clientv3.OpDelete(c.prefix+"staged/", clientv3.WithPrefix()), clientv3.OpDelete(c.prefix+"history/", clientv3.WithPrefix()))
+		clientv3.OpDelete(c.prefix+"staged/", clientv3.WithPrefix()),
+		clientv3.OpDelete(c.prefix+"history/", clientv3.WithPrefix()))
 	if err == nil && !reply.Succeeded {
 		return c.Vacate(ctx, tenant)
 	}

@@ -165,7 +165,12 @@ func (m *Machine) moveOut(ctx context.Context) error {
 	etcd, closed := m.config.Etcd, m.closedName()
 	err := m.useEtcd(ctx, etcd.Watch)
 	if err == nil {
-		err = m.shared.Update(ctx, func(tx store.Tx) error { return cmp.Or(m.checkInOffice(tx), etcdstore.SetTenant(tx, closed)) })
+		err = m.shared.Update(ctx, func(tx store.Tx) error {
+			if err := m.checkInOffice(tx); err != nil {
+				return err
+			}
+			return etcdstore.SetTenant(tx, closed)
+		})
 	}
 	if err != nil && !errors.Is(err, etcdstore.ErrOtherTenant) { // an earlier run may have closed it
 		return err

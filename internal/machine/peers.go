@@ -136,7 +136,8 @@ func (m *Machine) examine(ctx context.Context) error {
 	if err := m.witness.Tend(ctx); err != nil {
 		return err
 	}
-	if err := store.Check(ctx, m.shared, m.checkInOffice); err != nil { // before the outbox, which may be its successor's
+	// This comes before the outbox, which may be its successor's.
+	if err := store.Check(ctx, m.shared, m.checkInOffice); err != nil {
 		return err
 	}
 	if err := m.services.Audit.Collect(ctx, m.shared); err != nil || !m.config.Etcd.WasFull() {

@@ -35,7 +35,8 @@ func TestASmallFileGrowsInSmallSteps(t *testing.T) {
 	path := newFile(t, nothing)
 	file := must(Open(path))
 	for i := range 20 {
-		ok(t, file.Update(t.Context(), func(tx Tx) error { return tx.Put("large", fmt.Sprint(i), make([]byte, 10_000)) }))
+		record := make([]byte, 10_000)
+		ok(t, file.Update(t.Context(), func(tx Tx) error { return tx.Put("large", fmt.Sprint(i), record) }))
 	}
 	ok(t, file.Close())
 	if size := must(os.Stat(path)).Size(); size > 1<<20 {

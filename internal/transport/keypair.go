@@ -46,7 +46,9 @@ type complaint struct {
 }
 
 // LoadKeyPair reads the files for a server's or a client's use, and logs what is amiss with them.
-func LoadKeyPair(certFile, keyFile string, usage x509.ExtKeyUsage, logger hclog.Logger, now time.Time) (*KeyPair, error) {
+func LoadKeyPair(
+	certFile, keyFile string, usage x509.ExtKeyUsage, logger hclog.Logger, now time.Time,
+) (*KeyPair, error) {
 	p := &KeyPair{certFile: certFile, keyFile: keyFile, usage: usage, logger: logger.With("file", certFile)}
 	loaded, err := p.read()
 	if err != nil {
@@ -85,7 +87,8 @@ func (p *KeyPair) checkUsage(leaf *x509.Certificate) error {
 		return nil
 	}
 	if p.usage == x509.ExtKeyUsageClientAuth {
-		return fmt.Errorf(`%s is not for client authentication: "ntauth cert NAME --client" makes one that is`, p.certFile)
+		return fmt.Errorf(`%s is not for client authentication: "ntauth cert NAME --client" makes one that is`,
+			p.certFile)
 	}
 	return fmt.Errorf("%s is not for server authentication", p.certFile)
 }
@@ -106,7 +109,8 @@ func (p *KeyPair) Refresh(now time.Time) (renewed bool) {
 		complaints = append(complaints, complaint{hclog.Warn, "keeping the old certificate", err.Error()})
 	case slices.EqualFunc(loaded.Certificate.Certificate, old.Certificate.Certificate, bytes.Equal):
 	case old.isValidAt(now) && !loaded.isValidAt(now):
-		complaints = append(complaints, complaint{hclog.Warn, "keeping the old certificate", "the new one is not valid now"})
+		const cause = "the new one is not valid now"
+		complaints = append(complaints, complaint{hclog.Warn, "keeping the old certificate", cause})
 	default:
 		p.current.Store(loaded)
 		p.loggedAt = nil

@@ -39,7 +39,8 @@ type watched struct {
 }
 
 func watch(t *testing.T) watched {
-	w := watched{t: t, request: CertRequest{Dir: t.TempDir(), Machine: "DC1", Hosts: []string{"dc1"}}, log: &bytes.Buffer{}}
+	request := CertRequest{Dir: t.TempDir(), Machine: "DC1", Hosts: []string{"dc1"}}
+	w := watched{t: t, request: request, log: &bytes.Buffer{}}
 	files := must(IssueCertificate(w.request, issued))
 	logger := hclog.New(&hclog.LoggerOptions{Output: w.log})
 	w.KeyPair = must(LoadKeyPair(files.Cert, files.Key, x509.ExtKeyUsageServerAuth, logger, issued))
@@ -117,7 +118,8 @@ func TestNoCertificateOutlivesItsAuthority(t *testing.T) {
 	if !w.Refresh(end.Add(-day)) || !w.Expiry().Equal(end) {
 		t.Errorf("it expires at %s, want %s", w.Expiry(), end)
 	}
-	if _, _, err := RenewCertificate(w.request, end.Add(day)); err == nil || !strings.Contains(err.Error(), "has expired") {
+	_, _, err := RenewCertificate(w.request, end.Add(day))
+	if err == nil || !strings.Contains(err.Error(), "has expired") {
 		t.Errorf("got %v", err)
 	}
 }

@@ -29,7 +29,8 @@ func withSecureEtcd(t *testing.T) *shell {
 	secure := must(transport.ClientTLS(must(os.ReadFile(in("ca.pem")))))
 	secure.Certificates = []tls.Certificate{must(tls.LoadX509KeyPair(in("etcd.pem"), in("etcd.key")))}
 	etcd := etcdtest.New(t, etcdtest.Options{Members: 1, TLS: secure, Flags: []string{
-		"--cert-file", in("etcd.pem"), "--key-file", in("etcd.key"), "--trusted-ca-file", in("ca.pem"), "--client-cert-auth",
+		"--cert-file", in("etcd.pem"), "--key-file", in("etcd.key"),
+		"--trusted-ca-file", in("ca.pem"), "--client-cert-auth",
 	}})
 	s.env = append(s.env, "ETCD="+etcd.Endpoints())
 	return s
