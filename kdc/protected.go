@@ -26,7 +26,7 @@ func (k *KDC) protect(grant *Grant, client *sam.Account) {
 
 // isProtectedNow goes by an account's groups as they are, and not as its ticket has them.
 func (k *KDC) isProtectedNow(r store.Reader, account security.SID) (bool, error) {
-	groups, err := k.accounts.GroupsOf(store.Unguarded(r), []security.SID{account}, sam.Global)
+	groups, err := k.accounts.GroupsOf(store.Unguarded(r), []security.SID{account}, sam.Global, sam.Universal)
 	return k.hasProtectedUsers(groups), err
 }
 

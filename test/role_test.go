@@ -423,3 +423,14 @@ func TestAMachineNamesOnlyTheLogonsThatTheKDCMade(t *testing.T) {
 	w.update("DC1", "FS1$", &pb.AccountSettings{Disabled: true}, "disabled")
 	is(t, errOf(ledger.GetHeldRoles(ctx, &pb.GetHeldRolesRequest{UserSid: "S-1-1-0"})), security.StatusAccessDenied)
 }
+
+func TestARoleCannotBeNamedToLookLikeAnother(t *testing.T) {
+	designer := start(t, bank).officer("designer", "RoleDesigner")
+	create := func(name string) error { return designer.create(&pb.Role{Name: name}) }
+	is(t, create("Tel\u200bler"), security.StatusInvalidParameter)
+	is(t, create("Ｔeller"), security.StatusObjectNameCollision)
+	ok(t, create("Ｃlerk"))
+	is(t, create("Clerk"), security.StatusObjectNameCollision)
+	must(designer.DeleteRole(designer.ctx, &pb.DeleteRoleRequest{Name: "Ｃlerk"}))
+	ok(t, create("Clerk"))
+}

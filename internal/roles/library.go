@@ -18,6 +18,8 @@ import (
 const (
 	library  store.Table[srm.Role] = "roles.library" // by folded name
 	versions store.Table[uint64]   = "roles.version" // the last one given out, under versionKey
+	// variants holds, by skeleton, the folded name of the last role whose name was not its own skeleton.
+	variants store.Table[string] = "roles.variants"
 
 	versionKey   = "last"
 	maxRoleBytes = 64 << 10
@@ -49,11 +51,8 @@ func CheckName(name string) error {
 	return nil
 }
 
-// encode checks a role, and returns it as the audit log shows it.
+// encode checks a role's rules and size, and returns it as the audit log shows it.
 func encode(role srm.Role) (string, error) {
-	if err := CheckName(role.Name); err != nil {
-		return "", err
-	}
 	for i, rule := range role.Rules {
 		err := rule.Check()
 		for _, place := range rule.Objects {
@@ -82,13 +81,36 @@ func (r *Registry) design(ctx context.Context, by Caller, details audit.Details,
 
 // Create adds a role to the library.
 func (r *Registry) Create(ctx context.Context, by Caller, role srm.Role) (*srm.Role, error) {
-	return r.save(ctx, by, "create role", role, func(tx store.Tx) error {
-		existing, err := library.Get(tx, fold.Key(role.Name))
+	if err := CheckName(role.Name); err != nil {
+		return nil, err
+	}
+	return r.save(ctx, by, "create role", role, func(tx store.Tx) error { return claimName(tx, role.Name) })
+}
+
+// claimName refuses a name that a role has already, or that a reader could take for one.
+func claimName(tx store.Tx, name string) error {
+	key, skeleton := fold.Key(name), fold.Skeleton(name)
+	rivals := []string{key, skeleton}
+	variant, err := variants.Get(tx, skeleton)
+	if err != nil {
+		return err
+	}
+	if variant != nil {
+		rivals = append(rivals, *variant)
+	}
+	for _, rival := range rivals {
+		existing, err := library.Get(tx, rival)
+		if err != nil {
+			return err
+		}
 		if existing != nil {
 			return security.StatusObjectNameCollision.Errorf("there is already a role %s", existing.Name)
 		}
-		return err
-	})
+	}
+	if key == skeleton {
+		return nil
+	}
+	return variants.Put(tx, skeleton, key)
 }
 
 // Update replaces a role that still has the version given.
@@ -128,7 +150,7 @@ func (r *Registry) save(ctx context.Context, by Caller, action string, role srm.
 	if err != nil {
 		return nil, err
 	}
-	err = r.design(ctx, by, audit.Details{"action": action, "role": role.Name, "definition": encoded}, func(tx store.Tx) error {
+	err = r.design(ctx, by, audit.Details{"action": action, "role": text.Clip(role.Name), "definition": encoded}, func(tx store.Tx) error {
 		last, err := versions.Get(tx, versionKey)
 		if err == nil {
 			err = check(tx)
