@@ -85,6 +85,7 @@ type Reaches struct {
 
 // Reachable lists the objects at and below top to which a supposed subject would be
 // granted access. It names objects in containers that nobody may list, so it is for administrators.
+// Each object that it lists counts as a use of READ_CONTROL, as with a probe.
 func (m *Monitor) Reachable(ctx context.Context, caller, subject *Subject, top string, want Rights, page store.Page) (list Reaches, err error) {
 	if err := want.checkAnyType(); err != nil {
 		return list, err
@@ -101,8 +102,16 @@ func (m *Monitor) Reachable(ctx context.Context, caller, subject *Subject, top s
 		visit: func(o *Object) (bool, error) {
 			mask, unknownRight := want.For(o.Type)
 			decision := g.suppose(subject, o, mask)
-			o.Descriptor = nil
-			return unknownRight != nil || !decision.Allowed() || list.Add(page, o.Path, Reach{o, decision.Granted}), ctx.Err()
+			if unknownRight != nil || !decision.Allowed() {
+				return true, ctx.Err()
+			}
+			listed := *o
+			listed.Descriptor = nil
+			if !list.Add(page, o.Path, Reach{&listed, decision.Granted}) {
+				return false, ctx.Err()
+			}
+			g.auditInsight(o)
+			return true, ctx.Err()
 		},
 	}
 	err = g.view(ctx, func(r store.Reader) error {

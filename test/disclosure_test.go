@@ -154,6 +154,25 @@ func TestAnExplanationNamesOnlyOriginsThatTheCallerMayRead(t *testing.T) {
 	same(t, "those that an administrator sees", origins(w.desk("boss"), "/shut/open"), "/shut/")
 }
 
+func TestEveryAnswerThatComesFromADescriptorIsAuditedAsReadingIt(t *testing.T) {
+	w := start(t, discreet)
+	boss, clerk := w.desk("boss"), w.desk("clerk")
+	must(w.observer().create("/watched", "S:(AU;SA;RC;;;BA)"))
+	for name, ask := range map[string]func() error{
+		"an explanation":               func() error { return errOf(boss.Explain(w.ctx, "/watched", "delete")) },
+		"a decision for another token": func() error { return errOf(boss.decideFor(clerk, "/watched", false)) },
+		"a list of accounts":           func() error { return boss.whoHasAccess("/watched") },
+		"a list of objects": func() error {
+			request := &pb.ListReachableObjectsRequest{Account: "clerk", Path: "/"}
+			return errOf(boss.Machine.LSA.ListReachableObjects(boss.Context(w.ctx), request))
+		},
+	} {
+		before := len(w.events("FS1", "boss", 4663))
+		ok(t, ask())
+		equal(t, "the accesses logged for "+name, len(w.events("FS1", "boss", 4663))-before, 1)
+	}
+}
+
 func TestAReplySaysThatItLeavesTheSACLOut(t *testing.T) {
 	w := start(t, discreet)
 	clerk, observer := w.desk("clerk"), w.observer()
