@@ -27,20 +27,14 @@ type trial struct {
 	findings
 }
 
-func (b *batch) try(ctx context.Context, index int) findings {
-	g := guard{inquiry: &b.inquiry, subject: b.caller}
-	b.answers[index] = Answer{}
-	b.answers[index].Err = g.answer(ctx, &b.asks[index], &b.answers[index])
-	return g.findings
-}
-
 func (b *batch) tryAll(ctx context.Context) {
 	for index := range b.asks {
-		found := b.try(ctx, index)
-		if found.isUnsettled() {
-			b.waiting = append(b.waiting, trial{index, found})
-		} else if len(found.events) > 0 {
-			b.audited = append(b.audited, trial{index, found})
+		g := guard{inquiry: &b.inquiry, subject: b.caller}
+		b.answers[index].Err = g.answer(ctx, &b.asks[index], &b.answers[index])
+		if g.isUnsettled() {
+			b.waiting = append(b.waiting, trial{index, g.findings})
+		} else if len(g.events) > 0 {
+			b.audited = append(b.audited, trial{index, g.findings})
 		}
 	}
 }
@@ -54,8 +48,11 @@ func (b *batch) retryAt(ctx context.Context, assumed security.Label) {
 		defer func() { d.level, d.hasLevel = level, hasLevel }()
 		d.level, d.hasLevel = assumed, true
 	}
-	for i := range b.waiting {
-		b.waiting[i].findings = b.try(ctx, b.waiting[i].index)
+	for i, t := range b.waiting {
+		g := guard{inquiry: &b.inquiry, subject: b.caller}
+		var answer Answer
+		answer.Err = g.answer(ctx, &b.asks[t.index], &answer)
+		b.answers[t.index], b.waiting[i].findings = answer, g.findings
 	}
 }
 

@@ -148,7 +148,8 @@ func (g *guard) spreadTo(ctx context.Context, tx store.Tx, r *revision) error {
 	child.reinherit(r.requested, r.parent)
 	err := g.commit(tx, r)
 	if errors.Is(err, security.StatusInvalidACL) {
-		return security.StatusInvalidACL.Errorf("%s; replacing the children's entries would make room", security.MessageOf(err))
+		return security.StatusInvalidACL.Errorf(
+			"%s; replacing the children's entries would make room", security.MessageOf(err))
 	}
 	if err != nil {
 		return err

@@ -108,7 +108,8 @@ func TestNothingSpellsANameThatASecretContainerHolds(t *testing.T) {
 
 	same(t, "a public listing", must(clerk.list(press)), "/Vault/hidden/press/Release", "/Vault/hidden/press/Second")
 	equal(t, "the path that a reader gets", must(analyst.get(plan)).GetObject().GetPath(), "/Vault/hIdDeN/pLaN")
-	equal(t, "the path stored for a blind writer", w.observer().whole(hidden+"tip").GetObject().GetPath(), "/Vault/hIdDeN/tip")
+	equal(t, "the path stored for a blind writer",
+		w.observer().whole(hidden+"tip").GetObject().GetPath(), "/Vault/hIdDeN/tip")
 	equal(t, "the path logged", w.events("FS1", "", 4911)[0].GetObject(), "/Vault/hIdDeN/pLaN")
 }
 
@@ -182,6 +183,7 @@ func TestAReplySaysThatItLeavesTheSACLOut(t *testing.T) {
 		withheld(must(clerk.grant("/new", "boss", 0, "read"))), withheld(must(observer.get("/new"))),
 	}, true, true, true, true)
 	same(t, "the replies with it", []bool{
-		withheld(observer.whole("/new")), withheld(must(observer.set("/new", "D:"))), withheld(must(observer.get("/vault/none"))),
+		withheld(observer.whole("/new")), withheld(must(observer.set("/new", "D:"))),
+		withheld(must(observer.get("/vault/none"))),
 	}, false, false, false)
 }

@@ -59,7 +59,8 @@ func lineOperations() (all []lineOperation) {
 		granting := func(children pb.Propagation) func(desk) error {
 			return func(d desk) error {
 				return errOf(d.srm().GrantAccess(d.Context(d.ctx), &pb.GrantAccessRequest{
-					Path: path, Trustee: trusteeOf(newEntry), Rights: rights("read"), Scope: pb.Scope_SCOPE_SUBTREE, Children: children,
+					Path: path, Trustee: trusteeOf(newEntry), Rights: rights("read"),
+					Scope: pb.Scope_SCOPE_SUBTREE, Children: children,
 				}))
 			}
 		}

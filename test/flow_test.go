@@ -78,7 +78,8 @@ type operation struct {
 
 func asking(right string, dryRun bool) func(desk, string) flowAnswer {
 	return func(d desk, path string) flowAnswer {
-		decision, err := d.request(d.Session, &pb.RequestAccessRequest{Path: path, Want: rights(right), DryRun: dryRun, Explain: true})
+		request := &pb.RequestAccessRequest{Path: path, Want: rights(right), DryRun: dryRun, Explain: true}
+		decision, err := d.request(d.Session, request)
 		granted := decision.GetGranted().GetMask()
 		return flowAnswer{
 			reads:  (granted&0xa9 != 0 && !dryRun) || len(decision.GetExplanation().GetEntries()) > 0,
@@ -103,7 +104,9 @@ func operations(other desk) []operation {
 	all := []operation{
 		{"read", note, asking("read", false)}, {"write", note, asking("write", false)},
 		{"maximum", item, asking("maximum", false)}, {"explain", item, asking("read", true)},
-		{"decide for another on", item, func(d desk, path string) flowAnswer { return readingOnSuccess(d.decideFor(other, path, false)) }},
+		{"decide for another on", item, func(d desk, path string) flowAnswer {
+			return readingOnSuccess(d.decideFor(other, path, false))
+		}},
 		{"fetch", item, func(d desk, path string) flowAnswer { return showing(d.get(path)) }},
 		{"create", item, func(d desk, path string) flowAnswer { return showing(d.create(path, "")) }},
 		{"delete", item, func(d desk, path string) flowAnswer {
@@ -111,7 +114,8 @@ func operations(other desk) []operation {
 			return flowAnswer{writes: err == nil, text: fmt.Sprint(err)}
 		}},
 		{"survey", note, func(d desk, path string) flowAnswer {
-			return readingOnSuccess(d.Machine.LSA.ListAccountsWithAccess(d.Context(d.ctx), &pb.ListAccountsWithAccessRequest{Path: path, PageSize: 1}))
+			request := &pb.ListAccountsWithAccessRequest{Path: path, PageSize: 1}
+			return readingOnSuccess(d.Machine.LSA.ListAccountsWithAccess(d.Context(d.ctx), request))
 		}},
 		{"list", box, func(d desk, path string) flowAnswer { return readingOnSuccess(d.list(path)) }},
 		{"edit", box, func(d desk, path string) flowAnswer {

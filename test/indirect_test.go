@@ -39,7 +39,9 @@ machines:
 
 // observer returns FS1's own token, which may read every descriptor whole.
 func (w *world) observer() desk {
-	enable := &pb.AdjustTokenRequest{EnablePrivileges: []string{"SeSecurityPrivilege", "SeBackupPrivilege", "SeRestorePrivilege", "SeRelabelPrivilege"}}
+	enable := &pb.AdjustTokenRequest{EnablePrivileges: []string{
+		"SeSecurityPrivilege", "SeBackupPrivilege", "SeRestorePrivilege", "SeRelabelPrivilege",
+	}}
 	return desk{w, must(w.adjust(must(w.System("FS1")), enable))}
 }
 
@@ -53,7 +55,9 @@ func (d desk) inherit(path string, to pb.Inheritance) (*pb.ObjectSecurity, error
 }
 
 func (d desk) replace(path, text string) (*pb.ObjectSecurity, error) {
-	return d.setWith(&pb.SetSecurityRequest{Path: path, SecurityDescriptor: sddlOf(text), Children: pb.Propagation_PROPAGATION_REPLACE})
+	return d.setWith(&pb.SetSecurityRequest{
+		Path: path, SecurityDescriptor: sddlOf(text), Children: pb.Propagation_PROPAGATION_REPLACE,
+	})
 }
 
 // refusedBy checks that a change is refused by a model, and that the container it names is as it was.
@@ -119,7 +123,8 @@ func TestProtectingAnACLTakesTheRightToSetIt(t *testing.T) {
 
 	protected := must(protect(boss, "/app/file", saclProtected|daclProtected)).GetSecurityDescriptor()
 	contains(t, protected.GetSddl(), "D:PAI(A;;FA;;;WD)S:PAI(AU;SA;FA;;;WD)")
-	made := must(clerk.createWith(&pb.CreateObjectRequest{Path: "/app/own", SecurityDescriptor: headerOnly(daclProtected)}))
+	request := &pb.CreateObjectRequest{Path: "/app/own", SecurityDescriptor: headerOnly(daclProtected)}
+	made := must(clerk.createWith(request))
 	equal(t, "the protection of a default DACL", made.GetSecurityDescriptor().GetDacl().GetProtected(), true)
 }
 
@@ -151,7 +156,8 @@ func TestAChangeDoesNotSpreadToAnObjectOfHigherIntegrity(t *testing.T) {
 			return securityOf(clerk.srm().RevokeAccess(ctx, &pb.RevokeAccessRequest{Path: "/app", Trustee: "analyst"}))
 		},
 		func() (*pb.ObjectSecurity, error) {
-			return securityOf(clerk.srm().DenyAccess(ctx, &pb.DenyAccessRequest{Path: "/app/etc", Trustee: "boss", Rights: rights("write")}))
+			request := &pb.DenyAccessRequest{Path: "/app/etc", Trustee: "boss", Rights: rights("write")}
+			return securityOf(clerk.srm().DenyAccess(ctx, request))
 		},
 	} {
 		w.refusedBy("integrity", "/app", change)
@@ -255,7 +261,9 @@ func TestASecretLogonCannotHideAChangeBehindCreatorOwner(t *testing.T) {
 	clerk.make("/box/note")
 	must(clerk.relabel("/box", "secret"))
 	// The note would look the same until it had another owner.
-	w.refusedBy("label", "/box", func() (*pb.ObjectSecurity, error) { return w.tainted().set("/box", "D:(A;OIIO;FR;;;CO)") })
+	w.refusedBy("label", "/box", func() (*pb.ObjectSecurity, error) {
+		return w.tainted().set("/box", "D:(A;OIIO;FR;;;CO)")
+	})
 }
 
 func TestDeletingAnObjectThatRequiresARoleTakesAnAdministrator(t *testing.T) {
@@ -269,7 +277,8 @@ func TestDeletingAnObjectThatRequiresARoleTakesAnAdministrator(t *testing.T) {
 	is(t, err, security.StatusAccessDenied)
 	contains(t, err.Error(), "requiring a role", "administrator")
 	equal(t, "reading with no role", w.allowed(w.logon("FS1", "analyst"), "/bank", "read"), false)
-	same(t, "the events", each(w.events("FS1", "", 4913), func(e *pb.Event) string { return e.GetStatus() + " " + e.GetObject() }),
+	outcome := func(e *pb.Event) string { return e.GetStatus() + " " + e.GetObject() }
+	same(t, "the events", each(w.events("FS1", "", 4913), outcome),
 		"ACCESS_DENIED /bank/till/", "SUCCESS /bank/till/", "ACCESS_DENIED /bank/")
 }
 
@@ -283,5 +292,6 @@ func TestDeletingAnObjectWithALabelOrSACLOfItsOwnIsAlwaysLogged(t *testing.T) {
 	for _, path := range []string{"/plain", "/watched", "/plan"} {
 		ok(t, clerk.remove(path))
 	}
-	same(t, "the deletions logged", each(w.events("FS1", "", 4660), (*pb.Event).GetObject), "/app/etc/config", "/watched", "/plan")
+	same(t, "the deletions logged", each(w.events("FS1", "", 4660), (*pb.Event).GetObject),
+		"/app/etc/config", "/watched", "/plan")
 }

@@ -93,7 +93,8 @@ func (g *generator) sacl() string {
 		text += fmt.Sprintf("(AU;%sSAFA;FA;;;%s)", g.inheritFlags(), oneOf(g, "IU", "IU", "IU", "CO"))
 	}
 	if g.oneIn(2) {
-		text += fmt.Sprintf("(ML;%s;%s;;;%s)", oneOf(g, "", "", "OI", "OICIIO"), oneOf(g, "NW", "NWNRNX"), oneOf(g, "HI", "HI", "LW"))
+		text += fmt.Sprintf("(ML;%s;%s;;;%s)",
+			oneOf(g, "", "", "OI", "OICIIO"), oneOf(g, "NW", "NWNRNX"), oneOf(g, "HI", "HI", "LW"))
 	}
 	if g.oneIn(4) {
 		text += `(RA;OICI;;;;WD;("desk",TI,0,7))`
@@ -181,20 +182,27 @@ var objectCalls = []objectCall{
 		}
 	}},
 	{pb.SrmService_GrantAccess_FullMethodName, 3, func(g *generator) proto.Message {
-		return &pb.GrantAccessRequest{Path: g.path(), Trustee: g.marker(), Rights: rights("read"), Scope: g.scope(), Children: g.propagation()}
+		return &pb.GrantAccessRequest{
+			Path: g.path(), Trustee: g.marker(), Rights: rights("read"), Scope: g.scope(), Children: g.propagation(),
+		}
 	}},
 	{pb.SrmService_DenyAccess_FullMethodName, 1, func(g *generator) proto.Message {
-		return &pb.DenyAccessRequest{Path: g.path(), Trustee: g.marker(), Rights: rights("write"), Scope: g.scope(), Children: g.propagation()}
+		return &pb.DenyAccessRequest{
+			Path: g.path(), Trustee: g.marker(), Rights: rights("write"), Scope: g.scope(), Children: g.propagation(),
+		}
 	}},
 	{pb.SrmService_RevokeAccess_FullMethodName, 1, func(g *generator) proto.Message {
 		path := g.path()
-		return &pb.RevokeAccessRequest{Path: path, Trustee: oneOf(g, append(daclMarkers(g.tree[objectKey(path)]), "S-1-3-0")...)}
+		trustees := append(daclMarkers(g.tree[objectKey(path)]), security.CreatorOwner.String())
+		return &pb.RevokeAccessRequest{Path: path, Trustee: oneOf(g, trustees...)}
 	}},
 	{pb.SrmService_TakeOwnership_FullMethodName, 1, func(g *generator) proto.Message {
 		return &pb.TakeOwnershipRequest{Path: g.anyPath()}
 	}},
 	{pb.SrmService_SetInheritance_FullMethodName, 4, func(g *generator) proto.Message {
-		protected := g.pathWhere(func(_ string, o *pb.ObjectSecurity) bool { return o.GetSecurityDescriptor().GetDacl().GetProtected() })
+		protected := g.pathWhere(func(_ string, o *pb.ObjectSecurity) bool {
+			return o.GetSecurityDescriptor().GetDacl().GetProtected()
+		})
 		return oneOf(g,
 			&pb.SetInheritanceRequest{Path: protected, Inheritance: pb.Inheritance_INHERITANCE_ON},
 			&pb.SetInheritanceRequest{Path: protected, Inheritance: pb.Inheritance_INHERITANCE_ON},
@@ -209,7 +217,8 @@ var objectCalls = []objectCall{
 	}},
 	{pb.LsaService_RequestAccess_FullMethodName, 3, func(g *generator) proto.Message { return g.accessRequest() }},
 	{pb.LsaService_BatchRequestAccess_FullMethodName, 2, func(g *generator) proto.Message {
-		return &pb.BatchRequestAccessRequest{Requests: []*pb.RequestAccessRequest{g.accessRequest(), g.accessRequest(), g.accessRequest()}}
+		requests := []*pb.RequestAccessRequest{g.accessRequest(), g.accessRequest(), g.accessRequest()}
+		return &pb.BatchRequestAccessRequest{Requests: requests}
 	}},
 	{pb.LsaService_ListAccountsWithAccess_FullMethodName, 1, func(g *generator) proto.Message {
 		return &pb.ListAccountsWithAccessRequest{Path: g.anyPath(), PageSize: 1}
@@ -257,5 +266,7 @@ func TestThePropertyTestMakesEveryCallOnObjects(t *testing.T) {
 		}
 	}
 	made := each(objectCalls, func(call objectCall) string { return call.method })
-	same(t, "the calls that objectCalls makes", slices.Sorted(slices.Values(made)), slices.Sorted(slices.Values(served))...)
+	slices.Sort(made)
+	slices.Sort(served)
+	same(t, "the calls that objectCalls makes", made, served...)
 }

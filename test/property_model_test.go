@@ -337,7 +337,8 @@ func (r *callRecord) said() string {
 // left, and whether the level accounts for that. For insight into a descriptor an administrator needs no right.
 func (r *callRecord) couldRead(key string, right security.Mask, insight bool) bool {
 	o := r.after.tree[key]
-	return o != nil && rankOf(o) <= r.after.level && (r.after.allowed[directAccess{key, right}] || (insight && r.actor.administrator))
+	allowed := r.after.allowed[directAccess{key, right}] || (insight && r.actor.administrator)
+	return allowed && o != nil && rankOf(o) <= r.after.level
 }
 
 func (r *callRecord) judgeEntriesShown() {

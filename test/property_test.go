@@ -60,7 +60,10 @@ var cast = []actor{
 	{name: "analyst", integrity: security.IntegrityMedium, clearance: 200, privileges: []string{"SeRelabelPrivilege"}},
 	{name: "auditor", integrity: security.IntegrityMedium, clearance: 100, privileges: []string{"SeSecurityPrivilege"}},
 	{name: "boss", integrity: security.IntegrityHigh, clearance: 100, administrator: true},
-	{name: "boss", integrity: security.IntegrityHigh, clearance: 100, administrator: true, privileges: []string{"SeSecurityPrivilege"}},
+	{
+		name: "boss", integrity: security.IntegrityHigh, clearance: 100, administrator: true,
+		privileges: []string{"SeSecurityPrivilege"},
+	},
 }
 
 var roleRights = map[string]security.Mask{
@@ -232,7 +235,8 @@ func decodePageToken(token string) string {
 // play makes one call, now and then with the log full, and records what it did.
 func (w *randomWorld) play(call objectCall) *callRecord {
 	a := w.nextActor()
-	r := &callRecord{actor: a, before: w.stateFor(a, changingRights), request: call.request(&w.generator), reply: emptyReplyTo(call.method)}
+	r := &callRecord{actor: a, before: w.stateFor(a, changingRights)}
+	r.request, r.reply = call.request(&w.generator), emptyReplyTo(call.method)
 	if named, isNamed := r.request.(interface{ GetPath() string }); isNamed {
 		r.target = objectKey(named.GetPath())
 	}
@@ -254,8 +258,9 @@ func (w *randomWorld) play(call objectCall) *callRecord {
 
 func (r *callRecord) String() string {
 	var text strings.Builder
-	fmt.Fprintf(&text, "%s, at the level %d with %s integrity, %v and the role rights %s, sent %T %v\nand got %v %v\nto this tree:\n",
-		r.actor.name, r.before.level, r.actor.integrity, r.actor.privileges, r.actor.roleRights, r.request, r.request, r.err, r.reply)
+	fmt.Fprintf(&text, "%s, at the level %d with %s integrity, %v and the role rights %s,\n",
+		r.actor.name, r.before.level, r.actor.integrity, r.actor.privileges, r.actor.roleRights)
+	fmt.Fprintf(&text, "sent %T %v\nand got %v %v\nfrom this tree:\n", r.request, r.request, r.err, r.reply)
 	for _, key := range r.before.tree.keys() {
 		o := r.before.tree[key]
 		fmt.Fprintf(&text, "%s label %d, governed %t: %s\n",

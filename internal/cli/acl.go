@@ -176,7 +176,8 @@ func (c *call) showSecurity(reply interface{ GetSecurity() *pb.ObjectSecurity },
 		about.add("Label", s.GetLabel().GetName())
 		about.add("Roles", when(s.GetGovernedByRoles(), "required"))
 		shown := s.GetSecurityDescriptor()
-		about.add("Descriptor", when(shown == nil, "not shown, since you may not read it")+when(shown.GetNone(), "none, which admits everyone"))
+		about.add("Descriptor", when(shown == nil, "not shown, since you may not read it"))
+		about.add("Descriptor", when(shown.GetNone(), "none, which admits everyone"))
 		about.add("SDDL", shown.GetSddl())
 		printTable(c.out, "", about)
 		table := descriptorTable{Descriptor: &security.Descriptor{}, options: sddl.Options{}, names: namesIn(shown)}
