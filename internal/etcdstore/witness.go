@@ -18,17 +18,6 @@ import (
 // writes that key, and never to a store that lacks its earlier commits. So as long as the key is at least as
 // new as the remembered commit, the store has that commit and all before it.
 
-// A position is the newest commit that a controller has seen.
-type position struct {
-	// Recoveries is history.Recoveries as it was then.
-	Recoveries int    `json:"recoveries,omitempty"`
-	Writer     string `json:"writer,omitempty"`
-	Revision   int64  `json:"revision,omitempty"`
-}
-
-// positions is in a controller's own file, by tenant.
-const positions store.Table[position] = "machine.position"
-
 // ErrWentBack means that etcd has lost changes, and that Recover has yet to make up for that.
 var ErrWentBack = security.StatusNoLogonServers.Errorf("etcd has gone back to an earlier state, as after a restore, " +
 	`so the domain is closed until an administrator runs "ntauth recover" on a stopped controller`)
@@ -41,8 +30,9 @@ type Witness struct {
 	tenancy
 	own store.Store
 
-	mu   sync.Mutex
-	seen position
+	mu sync.Mutex
+	// saved is what own has of seen.
+	seen, saved position
 	// writer is new for each Witness, so that a copy of a controller's folder cannot stand in for lost commits.
 	writer string
 	// unsaved says that the last Save failed.
@@ -83,7 +73,7 @@ func (c *Cluster) newWitness(ctx context.Context, tenant string, own store.Store
 	}
 	saved, err := store.Read(ctx, own, func(r store.Reader) (*position, error) { return positions.Get(r, tenant) })
 	if saved != nil {
-		w.seen = *saved
+		w.seen, w.saved = *saved, *saved
 	}
 	return w, err
 }
@@ -213,46 +203,6 @@ func (w *Witness) commit(tx *transaction, conditions []clientv3.Cmp, ops []clien
 		w.writer = rand.Text()
 		w.mu.Unlock()
 	}
-	return err
-}
-
-// Update returns once the controller's file has the commit too.
-func (w *Witness) Update(ctx context.Context, change func(store.Tx) error) error {
-	w.mu.Lock()
-	unsaved := w.unsaved
-	w.mu.Unlock()
-	if unsaved { // a controller that cannot remember its changes makes no more
-		if err := w.Save(ctx); err != nil {
-			return err
-		}
-	}
-	var saving sync.WaitGroup
-	defer saving.Wait()
-	return w.tenancy.Update(ctx, func(tx store.Tx) error {
-		// In the background, it can share a wait for the disk with the change's events.
-		tx.OnCommit(func() {
-			saving.Go(func() { _ = w.Save(context.WithoutCancel(ctx)) }) // the next change reports a failure
-		})
-		return change(tx)
-	})
-}
-
-// Save writes the newest commit that has been seen to the controller's file. Reads do not wait for that.
-func (w *Witness) Save(ctx context.Context) error {
-	if w.own == nil {
-		return nil
-	}
-	err := w.own.Update(ctx, func(tx store.Tx) error {
-		seen := w.position()
-		saved, err := positions.Get(tx, w.tenant)
-		if err != nil || (saved != nil && *saved == seen) {
-			return err
-		}
-		return positions.Put(tx, w.tenant, seen)
-	})
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	w.unsaved = err != nil
 	return err
 }
 

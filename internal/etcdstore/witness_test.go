@@ -258,3 +258,20 @@ func TestAControllerThatCannotRememberItsChangesMakesNoMore(t *testing.T) {
 	own.full = false
 	ok(t, d.write(dc1))
 }
+
+func TestAChangeThatWritesToTheControllersFileIsRememberedInTheSameCommit(t *testing.T) {
+	d := newDomain(t)
+	file := d.newFile()
+	own := &fillable{Store: file}
+	dc1 := d.start(own)
+	restore := d.etcd.CopyDisk(t)
+	own.full = true // which fails any Save of its own
+	for range 2 {
+		ok(t, dc1.Update(t.Context(), func(tx store.Tx) error {
+			tx.OnCommit(func() { ok(t, d.write(dc1.Saving(file))) })
+			return tx.Put("t", "k", nil)
+		}))
+	}
+	restore()
+	d.refusesToStart(file)
+}

@@ -45,12 +45,12 @@ func (m *Machine) findDomain(ctx context.Context, watch watchFunc) error {
 
 // useEtcd is the one way in which a controller comes by its open domain in etcd.
 func (m *Machine) useEtcd(ctx context.Context, watch watchFunc) error {
-	witness, err := watch(ctx, m.Tenant, m.own)
+	witness, err := watch(ctx, m.Tenant, m.file)
 	if err != nil {
 		return m.withRecoveryHint(err)
 	}
 	m.witness = witness
-	m.shared = whileInOffice{witness, m}
+	m.own, m.shared = witness.Saving(m.file), whileInOffice{witness, m}
 	return nil
 }
 
