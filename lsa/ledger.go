@@ -36,7 +36,7 @@ func (l *LSA) LedgerFor(machine *Caller) Ledger {
 // CheckMachine returns nil if the caller is a machine of the domain that is in good standing.
 // A refusal is ACCESS_DENIED.
 func (l *LSA) CheckMachine(ctx context.Context, caller *Caller) error {
-	return l.config.Store.View(ctx, func(r store.Reader) error {
+	return store.Check(ctx, l.config.Store, func(r store.Reader) error {
 		account, err := l.accounts.FindSID(r, caller.User)
 		if err != nil {
 			return err

@@ -149,9 +149,9 @@ type Assignment struct {
 
 // Rights lists the rights that somebody has, by name.
 func (l *LSA) Rights(ctx context.Context, page store.Page) (list store.Listing[Assignment], err error) {
-	holders := map[string][]security.SID{}
-	err = l.config.Store.View(ctx, func(r store.Reader) error {
-		return assignments.Scan(r, "", "", func(key string, rights *[]string) (bool, error) {
+	holders, err := store.Read(ctx, l.config.Store, func(r store.Reader) (map[string][]security.SID, error) {
+		holders := map[string][]security.SID{}
+		return holders, assignments.Scan(r, "", "", func(key string, rights *[]string) (bool, error) {
 			sid, err := security.ParseSID(key)
 			for _, right := range *rights {
 				holders[right] = append(holders[right], sid)

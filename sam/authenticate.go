@@ -184,17 +184,18 @@ func (s *SAM) currentCredential(ctx context.Context, name string) (current crede
 	} else if machine, isMachine := strings.CutSuffix(bare, "$"); isMachine {
 		current.Salt = s.machineSalt(machine)
 	}
-	err = s.config.Store.View(ctx, func(r store.Reader) error {
+	unknown := who
+	history, err := store.Read(ctx, s.config.Store, func(r store.Reader) ([]credential, error) {
 		account, err := s.FindName(r, name)
 		if account == nil {
-			return err
+			who = unknown
+			return nil, err
 		}
 		who = s.Principal(account)
-		history, err := s.history(r, account)
-		if len(history) > 0 && history[0].Salt != "" {
-			current = history[0]
-		}
-		return err
+		return s.history(r, account)
 	})
+	if len(history) > 0 && history[0].Salt != "" {
+		current = history[0]
+	}
 	return current, who, err
 }

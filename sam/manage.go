@@ -39,9 +39,9 @@ func (s *SAM) List(ctx context.Context, kind Kind, page store.Page) (store.Listi
 	return listAccounts(ctx, s, kind, page, func(_ store.Reader, a *Account) (*Account, error) { return a, nil })
 }
 
-func listAccounts[T any](ctx context.Context, s *SAM, kind Kind, page store.Page, view func(store.Reader, *Account) (T, error)) (list store.Listing[T], err error) {
-	err = s.config.Store.View(ctx, func(r store.Reader) error {
-		return names.Scan(r, "", page.After, func(key string, sid *security.SID) (bool, error) {
+func listAccounts[T any](ctx context.Context, s *SAM, kind Kind, page store.Page, view func(store.Reader, *Account) (T, error)) (store.Listing[T], error) {
+	return store.Read(ctx, s.config.Store, func(r store.Reader) (list store.Listing[T], err error) {
+		err = names.Scan(r, "", page.After, func(key string, sid *security.SID) (bool, error) {
 			account, err := s.need(r, sid.String())
 			if err != nil || (kind != "" && account.Kind != kind) {
 				return true, err
@@ -49,8 +49,8 @@ func listAccounts[T any](ctx context.Context, s *SAM, kind Kind, page store.Page
 			item, err := view(r, account)
 			return list.Add(page, key, item), err
 		})
+		return list, err
 	})
-	return list, err
 }
 
 // change runs edit on one account within a transaction. Every change that could take an administrator

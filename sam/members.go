@@ -121,15 +121,15 @@ func (s *SAM) AdmitDomain(tx store.Tx, by *security.Token, domain Domain) error 
 }
 
 // Members lists a group's direct members.
-func (s *SAM) Members(ctx context.Context, ref string, page store.Page) (list store.Listing[security.SID], err error) {
-	err = s.config.Store.View(ctx, func(r store.Reader) error {
+func (s *SAM) Members(ctx context.Context, ref string, page store.Page) (store.Listing[security.SID], error) {
+	return store.Read(ctx, s.config.Store, func(r store.Reader) (list store.Listing[security.SID], err error) {
 		group, err := s.need(r, ref, Group)
 		if err != nil {
-			return err
+			return list, err
 		}
-		return members.Scan(r, pairPrefix(group.SID), page.After, func(key string, member *security.SID) (bool, error) {
+		err = members.Scan(r, pairPrefix(group.SID), page.After, func(key string, member *security.SID) (bool, error) {
 			return list.Add(page, key, *member), nil
 		})
+		return list, err
 	})
-	return list, err
 }

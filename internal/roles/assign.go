@@ -91,8 +91,8 @@ func (r *Registry) needUser(reader store.Reader, ref string) (security.Principal
 }
 
 // Assignments lists them by role: all, or those of a user or a role that is not empty.
-func (r *Registry) Assignments(ctx context.Context, user, role string, page store.Page) (list store.Listing[Assignment], err error) {
-	err = r.Store.View(ctx, func(reader store.Reader) (err error) {
+func (r *Registry) Assignments(ctx context.Context, user, role string, page store.Page) (store.Listing[Assignment], error) {
+	return store.Read(ctx, r.Store, func(reader store.Reader) (list store.Listing[Assignment], err error) {
 		prefixes := []string{""}
 		if role != "" {
 			_, err = needRole(reader, role)
@@ -112,9 +112,8 @@ func (r *Registry) Assignments(ctx context.Context, user, role string, page stor
 				return list.Add(page, key, *a), err
 			}))
 		}
-		return err
+		return list, err
 	})
-	return list, err
 }
 
 // keysOf returns the keys of a user's assignments, in order.

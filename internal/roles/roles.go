@@ -127,9 +127,9 @@ func scanAll[T any](r store.Reader, table store.Table[T], prefix string) (all []
 	return all, err
 }
 
-func listPage[T any](ctx context.Context, s store.Store, table store.Table[T], page store.Page) (list store.Listing[T], err error) {
-	err = s.View(ctx, func(r store.Reader) error {
-		return table.Scan(r, "", page.After, func(key string, item *T) (bool, error) { return list.Add(page, key, *item), nil })
+func listPage[T any](ctx context.Context, s store.Store, table store.Table[T], page store.Page) (store.Listing[T], error) {
+	return store.Read(ctx, s, func(r store.Reader) (list store.Listing[T], err error) {
+		err = table.Scan(r, "", page.After, func(key string, item *T) (bool, error) { return list.Add(page, key, *item), nil })
+		return list, err
 	})
-	return list, err
 }
