@@ -34,12 +34,6 @@ func withPeers(t *testing.T, members int, text string) (*world, *etcdtest.Cluste
 
 func peer(i int) string { return fmt.Sprint("DC", 1+i%2) }
 
-// actFor logs a user on at a machine without its password.
-func (w *world) actFor(machine, user string) *client.Session {
-	m, ctx := w.admin(machine)
-	return must(m.Session(m.LSA.LogonForUser(ctx, &pb.LogonForUserRequest{User: user})))
-}
-
 func TestControllersHonourEachOthersTicketsAndSpendAnAuthenticatorOnce(t *testing.T) {
 	w, _ := withPeers(t, 1, office)
 	k := w.kerberos()
@@ -101,7 +95,7 @@ func TestControllersShareRoleSeats(t *testing.T) {
 	w, _ := withPeers(t, 3, "domain: corp.example\nroles: {Vault: {max_active: 1}, Keys: {max_holders: 3}}\nusers: {user: {count: 50, password: PW, roles: Vault}}")
 	var sessions []*client.Session
 	for i := range 50 {
-		sessions = append(sessions, w.actFor(peer(i), fmt.Sprint("user", i+1)))
+		sessions = append(sessions, w.logonAs(pb.LogonType_LOGON_TYPE_NETWORK, peer(i), fmt.Sprint("user", i+1)))
 	}
 	seats := atOnce(50, func(i int) error { return w.activate(sessions[i], "Vault") })
 	same(t, "who wins and loses the seat", []int{seats[security.StatusSuccess], seats[security.StatusRoleConstraint]}, 1, 49)
