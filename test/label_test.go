@@ -329,3 +329,13 @@ func TestALabThatUsesNeitherModelMakesNoExtraCall(t *testing.T) {
 	same(t, "the calls to the controller", slices.Compact(calls), "KdcService/GetSalt", "KdcService/GetInitialTicket", "KdcService/GetServiceTicket")
 	equal(t, "their number", len(calls), 4)
 }
+
+func TestALabelCannotBeNamedToLookLikeAnother(t *testing.T) {
+	dc, admin := start(t, classified).admin("DC1")
+	create := func(name string) error {
+		return errOf(dc.Label.CreateLabel(admin, &pb.CreateLabelRequest{Label: &pb.Label{Name: name, Rank: 1}}))
+	}
+	is(t, create("sec\u200bret"), security.StatusInvalidParameter)
+	is(t, create("ｓecret"), security.StatusObjectNameCollision)
+	ok(t, create("private"))
+}

@@ -138,6 +138,7 @@ func TestTheLedgerTakesOnlyALevelThatTheLogonCouldHave(t *testing.T) {
 	must(dc.Label.RetireLabel(admin, &pb.RetireLabelRequest{Name: "internal"}))
 	ok(t, ledger.raise(logon, internal))
 	equal(t, "the level at a retired label", w.level(ann), "internal")
+	equal(t, "the machine in the event", w.events("DC1", `CORP\ann`, 4703)[0].GetDetails()["machine"], `CORP\WS1$`)
 }
 
 func TestAUsersEndedLogonOpensNoNewSessionForTheMachine(t *testing.T) {

@@ -69,15 +69,18 @@ func CheckName(name string) error {
 
 // Create adds a label, or brings a retired one back.
 func (k *Keeper) Create(ctx context.Context, by *security.Token, label security.Label) error {
-	if err := CheckName(label.Name); err != nil {
-		return err
-	}
 	return k.change(ctx, by, func(list []Definition) (Definition, error) {
 		for _, d := range list {
-			switch sameName, sameRank := fold.Equal(d.Name, label.Name), d.Rank == label.Rank; {
-			case sameName && sameRank && d.Retired:
+			if d.Retired && d.Rank == label.Rank && fold.Equal(d.Name, label.Name) {
 				return Definition{Label: d.Label}, nil
-			case sameName || sameRank:
+			}
+		}
+		if err := CheckName(label.Name); err != nil {
+			return Definition{}, err
+		}
+		skeleton := fold.Skeleton(label.Name)
+		for _, d := range list {
+			if d.Rank == label.Rank || fold.Skeleton(d.Name) == skeleton {
 				return d, security.StatusObjectNameCollision.Errorf("the label %s has the rank %d, for good", d.Name, d.Rank)
 			}
 		}

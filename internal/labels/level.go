@@ -27,7 +27,8 @@ func (k *Keeper) Raise(ctx context.Context, logon sam.Logon, to security.Label) 
 		if err := levels.Put(tx, logon, to, k.Now()); err != nil {
 			return before, err
 		}
-		event := audit.Event{ID: audit.TokenAdjusted, Target: logon.User, Details: audit.Details{"logon": logon.ID, "level": to.String()}}
+		event := audit.Event{ID: audit.TokenAdjusted, Target: logon.User, Details: logon.Details()}
+		event.Details["level"] = to.String()
 		return before, k.Audit.Append(tx, event)
 	})
 }
