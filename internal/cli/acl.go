@@ -1,9 +1,7 @@
 package cli
 
 import (
-	"io"
 	"slices"
-	"text/tabwriter"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -185,24 +183,9 @@ func (c *call) showSecurity(reply interface{ GetSecurity() *pb.ObjectSecurity },
 		if table.UnmarshalBinary(shown.GetBinary()) != nil {
 			return
 		}
-		if shown.GetSaclWithheld() {
-			printWithoutSACL(c.out, &table)
-		} else {
-			printf(c.out, "\n%s\n", &table)
-		}
+		table.saclWithheld = shown.GetSaclWithheld()
+		printf(c.out, "\n%s\n", &table)
 	})
-}
-
-// printWithoutSACL prints a descriptor of which the SACL has not been read, and so may or may not be there.
-func printWithoutSACL(out io.Writer, t *descriptorTable) {
-	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	printf(table, "\nOwner  %s\nGroup  %s\n", t.names.Of(t.Owner), t.names.Of(t.Group))
-	t.writeACL(table, "DACL", t.DACL)
-	printf(table, "SACL   not read: \"acl show --sacl\" reads it, with SeSecurityPrivilege\n")
-	for _, warning := range t.warnings() {
-		printf(table, "Warning: %s.\n", warning)
-	}
-	_ = table.Flush() // a failure is left to checkedWriter
 }
 
 func namesIn(d *pb.SecurityDescriptor) srm.Names {

@@ -38,7 +38,8 @@ Without TEXT it explains each line of standard input.`,
 				if err != nil {
 					return "", err
 				}
-				return (&descriptorTable{descriptor, kind, *options, domainNames(options.Domain)}).String(), nil
+				table := descriptorTable{Descriptor: descriptor, kind: kind, options: *options, names: domainNames(options.Domain)}
+				return table.String(), nil
 			}
 			return answerTextOrLines(command, args, explain)
 		},
@@ -63,6 +64,8 @@ type descriptorTable struct {
 	kind    security.ObjectType
 	options sddl.Options
 	names   srm.Names
+	// saclWithheld says that the SACL has not been read, and so may or may not be there.
+	saclWithheld bool
 }
 
 func (t *descriptorTable) String() string {
@@ -70,7 +73,11 @@ func (t *descriptorTable) String() string {
 	table := tabwriter.NewWriter(&out, 0, 0, 2, ' ', 0)
 	printf(table, "Owner  %s\nGroup  %s\n", cmp.Or(t.names.Of(t.Owner), "none"), cmp.Or(t.names.Of(t.Group), "none"))
 	t.writeACL(table, "DACL", t.DACL)
-	t.writeACL(table, "SACL", t.SACL)
+	if t.saclWithheld {
+		printf(table, "SACL   not read: \"acl show --sacl\" reads it, with SeSecurityPrivilege\n")
+	} else {
+		t.writeACL(table, "SACL", t.SACL)
+	}
 	for _, warning := range t.warnings() {
 		printf(table, "Warning: %s.\n", warning)
 	}
