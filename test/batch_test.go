@@ -41,7 +41,7 @@ func TestABatchGivesEveryDecisionAndTheExplanationsThatFit(t *testing.T) {
 	equal(t, "the entries in the last", len(last.GetExplanation().GetEntries()), 0)
 	equal(t, "the last decision", last.GetAllowed(), true)
 	equal(t, "its summary", last.GetExplanation().GetSummary(), first.GetExplanation().GetSummary())
-	contains(t, last.GetExplanation().GetText(), "Ask for this item by itself")
+	same(t, "which are marked as cut", []bool{first.GetExplanation().GetTruncated(), last.GetExplanation().GetTruncated()}, false, true)
 }
 
 func TestTheLargestBatchesFitWhatAClientTakesByDefault(t *testing.T) {

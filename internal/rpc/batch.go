@@ -49,7 +49,7 @@ func handle(ctx context.Context, request any, handler grpc.UnaryHandler) (any, e
 
 // answerBatch has answer decide the valid items, and gives each of the others its error in its place.
 func answerBatch[T batchItem](items []T, answer func(valid []T) (reply any, err error)) ([]*pb.DecisionResult, error) {
-	if err := checkBatch(items); err != nil {
+	if err := checkExplained(items); err != nil {
 		return nil, err
 	}
 	results := make([]*pb.DecisionResult, len(items))
@@ -75,7 +75,7 @@ func answerBatch[T batchItem](items []T, answer func(valid []T) (reply any, err 
 	return results, nil
 }
 
-func checkBatch[T batchItem](items []T) error {
+func checkExplained[T batchItem](items []T) error {
 	explained := 0
 	for _, item := range items {
 		if item.GetExplain() {
@@ -121,7 +121,7 @@ func summaryOf(explanation *pb.Explanation) *pb.Explanation {
 	return &pb.Explanation{
 		Summary:            explanation.GetSummary(),
 		Text:               explanation.GetSummary() + "\n" + note + "\n",
-		Notes:              []string{note},
+		Truncated:          true,
 		Algorithm:          explanation.GetAlgorithm(),
 		Wanted:             explanation.GetWanted(),
 		DescriptorWithheld: explanation.GetDescriptorWithheld(),

@@ -34,7 +34,8 @@ func (h *labelHandler) ListLabels(ctx context.Context, r *pb.ListLabelsRequest) 
 			break
 		}
 	}
-	return &pb.ListLabelsResponse{Labels: wire.Map(list.Items, wire.LabelDefinition), NextPageToken: wire.PageToken(list.Next)}, err
+	definitions, next := wire.Page(list, wire.LabelDefinition)
+	return &pb.ListLabelsResponse{Labels: definitions, NextPageToken: next}, err
 }
 
 func (h *labelHandler) CreateLabel(ctx context.Context, r *pb.CreateLabelRequest) (*pb.CreateLabelResponse, error) {

@@ -55,7 +55,8 @@ func (h *srmHandler) ListObjects(ctx context.Context, r *pb.ListObjectsRequest) 
 		return nil, err
 	}
 	list, err := h.Monitor.List(ctx, callerOf(ctx).Subject, r.GetPath(), srm.Options{BackupIntent: r.GetBackupIntent()}, page)
-	return &pb.ListObjectsResponse{Objects: wire.Map(list.Items, wire.Object), NextPageToken: wire.PageToken(list.Next)}, err
+	objects, next := wire.Page(list, wire.Object)
+	return &pb.ListObjectsResponse{Objects: objects, NextPageToken: next}, err
 }
 
 func (h *srmHandler) DeleteObject(ctx context.Context, r *pb.DeleteObjectRequest) (*pb.DeleteObjectResponse, error) {

@@ -16,9 +16,6 @@ func (h *srmHandler) CheckAccess(ctx context.Context, r *pb.CheckAccessRequest) 
 }
 
 func (h *srmHandler) BatchCheckAccess(ctx context.Context, r *pb.BatchCheckAccessRequest) (*pb.BatchCheckAccessResponse, error) {
-	if err := checkBatch(r.GetChecks()); err != nil {
-		return nil, err
-	}
 	options := h.LSA.SDDL(ctx)
 	answers, err := wire.TryMap(r.GetChecks(), func(item *pb.CheckAccessRequest) (srm.Answer, error) {
 		return h.check(ctx, item, options), ctx.Err()

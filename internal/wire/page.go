@@ -78,6 +78,3 @@ func ParsePageToken(token string) (string, error) {
 	}
 	return string(cursor), nil
 }
-
-// PageToken wraps a listing's cursor.
-func PageToken(cursor string) string { return pageToken(cursor) }

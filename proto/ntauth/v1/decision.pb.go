@@ -551,8 +551,11 @@ type Explanation struct {
 	// Either its label is above the caller's level, which an explanation never
 	// raises, or no active role lets the caller read it.
 	DescriptorWithheld bool `protobuf:"varint,11,opt,name=descriptor_withheld,json=descriptorWithheld,proto3" json:"descriptor_withheld,omitempty"`
-	unknownFields      protoimpl.UnknownFields
-	sizeCache          protoimpl.SizeCache
+	// The explanation did not fit in its batch's reply, so little but the summary is
+	// here. The same request by itself gets all of it.
+	Truncated     bool `protobuf:"varint,12,opt,name=truncated,proto3" json:"truncated,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Explanation) Reset() {
@@ -658,6 +661,13 @@ func (x *Explanation) GetRoles() *RoleTrace {
 func (x *Explanation) GetDescriptorWithheld() bool {
 	if x != nil {
 		return x.DescriptorWithheld
+	}
+	return false
+}
+
+func (x *Explanation) GetTruncated() bool {
+	if x != nil {
+		return x.Truncated
 	}
 	return false
 }
@@ -1235,7 +1245,7 @@ const file_ntauth_v1_decision_proto_rawDesc = "" +
 	"\agranted\x18\x03 \x01(\v2\x11.ntauth.v1.RightsR\agranted\x12/\n" +
 	"\n" +
 	"refused_by\x18\x04 \x01(\x0e2\x10.ntauth.v1.ModelR\trefusedBy\x128\n" +
-	"\vexplanation\x18\x05 \x01(\v2\x16.ntauth.v1.ExplanationR\vexplanation\"\xda\x03\n" +
+	"\vexplanation\x18\x05 \x01(\v2\x16.ntauth.v1.ExplanationR\vexplanation\"\xf8\x03\n" +
 	"\vExplanation\x12\x18\n" +
 	"\asummary\x18\x01 \x01(\tR\asummary\x12\x12\n" +
 	"\x04text\x18\x02 \x01(\tR\x04text\x122\n" +
@@ -1248,7 +1258,8 @@ const file_ntauth_v1_decision_proto_rawDesc = "" +
 	"\x06labels\x18\t \x01(\v2\x15.ntauth.v1.LabelTraceR\x06labels\x12*\n" +
 	"\x05roles\x18\n" +
 	" \x01(\v2\x14.ntauth.v1.RoleTraceR\x05roles\x12/\n" +
-	"\x13descriptor_withheld\x18\v \x01(\bR\x12descriptorWithheld\"\x8e\x01\n" +
+	"\x13descriptor_withheld\x18\v \x01(\bR\x12descriptorWithheld\x12\x1c\n" +
+	"\ttruncated\x18\f \x01(\bR\ttruncated\"\x8e\x01\n" +
 	"\n" +
 	"LabelTrace\x12(\n" +
 	"\x06object\x18\x01 \x01(\v2\x10.ntauth.v1.LabelR\x06object\x12.\n" +

@@ -2237,6 +2237,8 @@ type RequestAccessRequest struct {
 	Options *AccessOptions `protobuf:"bytes,5,opt,name=options,proto3" json:"options,omitempty"`
 	// Decide for this token of the same machine instead of the caller's. It is
 	// always a dry run. With explain, an administrator learns why somebody was refused.
+	// It takes what explain does, and fails with ACCESS_DENIED if labels or roles keep
+	// the descriptor from the caller, or if the object's label is above the caller's level.
 	SubjectJwt    string `protobuf:"bytes,6,opt,name=subject_jwt,json=subjectJwt,proto3" json:"subject_jwt,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

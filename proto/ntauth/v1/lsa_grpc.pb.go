@@ -137,6 +137,7 @@ type LsaServiceClient interface {
 	RequestAccess(ctx context.Context, in *RequestAccessRequest, opts ...grpc.CallOption) (*RequestAccessResponse, error)
 	// Makes up to 10,000 requests, 100 of them explained. A bad item fails alone.
 	// They count as simultaneous: each is judged at the level that all lead to.
+	// The reply has every decision, and as many explanations as fit in 4 MiB.
 	BatchRequestAccess(ctx context.Context, in *BatchRequestAccessRequest, opts ...grpc.CallOption) (*BatchRequestAccessResponse, error)
 	// Lists the local and domain users whose tokens would be granted access to an
 	// object. Takes READ_CONTROL on it, or an administrator, and is reading.
@@ -570,6 +571,7 @@ type LsaServiceServer interface {
 	RequestAccess(context.Context, *RequestAccessRequest) (*RequestAccessResponse, error)
 	// Makes up to 10,000 requests, 100 of them explained. A bad item fails alone.
 	// They count as simultaneous: each is judged at the level that all lead to.
+	// The reply has every decision, and as many explanations as fit in 4 MiB.
 	BatchRequestAccess(context.Context, *BatchRequestAccessRequest) (*BatchRequestAccessResponse, error)
 	// Lists the local and domain users whose tokens would be granted access to an
 	// object. Takes READ_CONTROL on it, or an administrator, and is reading.

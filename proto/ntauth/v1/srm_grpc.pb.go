@@ -85,6 +85,7 @@ type SrmServiceClient interface {
 	// The caller needs a token of the identification level or above.
 	CheckAccess(ctx context.Context, in *CheckAccessRequest, opts ...grpc.CallOption) (*CheckAccessResponse, error)
 	// Makes up to 10,000 stateless checks, 100 of them explained. A bad item fails alone.
+	// The reply has every decision, and as many explanations as fit in 4 MiB.
 	BatchCheckAccess(ctx context.Context, in *BatchCheckAccessRequest, opts ...grpc.CallOption) (*BatchCheckAccessResponse, error)
 }
 
@@ -268,6 +269,7 @@ type SrmServiceServer interface {
 	// The caller needs a token of the identification level or above.
 	CheckAccess(context.Context, *CheckAccessRequest) (*CheckAccessResponse, error)
 	// Makes up to 10,000 stateless checks, 100 of them explained. A bad item fails alone.
+	// The reply has every decision, and as many explanations as fit in 4 MiB.
 	BatchCheckAccess(context.Context, *BatchCheckAccessRequest) (*BatchCheckAccessResponse, error)
 	mustEmbedUnimplementedSrmServiceServer()
 }
