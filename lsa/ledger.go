@@ -2,7 +2,6 @@ package lsa
 
 import (
 	"context"
-	"errors"
 	"slices"
 
 	"example.com/ntauth/internal/labels"
@@ -33,23 +32,15 @@ func (l *LSA) LedgerFor(machine *Caller) Ledger {
 	return ownLedger{Config: &l.config, machine: machine.UserName}
 }
 
-// CheckMachine returns nil if the caller is a machine of the domain that is in good standing.
-// A refusal is ACCESS_DENIED.
+// CheckMachine returns nil if the caller is an enabled machine of the domain. A refusal is ACCESS_DENIED.
 func (l *LSA) CheckMachine(ctx context.Context, caller *Caller) error {
-	return store.Check(ctx, l.config.Store, func(r store.Reader) error {
-		account, err := l.accounts.FindSID(r, caller.User)
-		if err != nil {
-			return err
-		}
-		if account == nil || account.Kind != sam.Machine || account.Settings.Disabled {
-			return security.StatusAccessDenied
-		}
-		err = l.accounts.CheckMachineKey(r, account, caller.session.keyVersion)
-		if errors.Is(err, security.StatusTrustedRelationshipFailure) {
-			return security.StatusAccessDenied
-		}
-		return err
+	account, err := store.Read(ctx, l.config.Store, func(r store.Reader) (*sam.Account, error) {
+		return l.accounts.FindSID(r, caller.User)
 	})
+	if err == nil && (account == nil || account.Kind != sam.Machine || account.Settings.Disabled) {
+		return security.StatusAccessDenied
+	}
+	return err
 }
 
 type ownLedger struct {

@@ -164,6 +164,9 @@ func newLogonID() uint64 {
 
 func (l *LSA) firstToken(r store.Reader, attempt logonAttempt, proven *provenLogon, started *session) (*Token, error) {
 	who := proven.identity.Account
+	if err := l.checkNotReplaced(r, who, proven.keyVersion); err != nil {
+		return nil, err
+	}
 	token, rights, err := l.shape(store.Unguarded(r), proven.identity, attempt.Type, started.ID)
 	if err != nil {
 		return nil, err

@@ -18,16 +18,19 @@ func TestAReplacedMachineCannotUseItsAccount(t *testing.T) {
 	w := start(t, office)
 	old, successor := newLoner(t, w.Address("DC1")), newLoner(t, w.Address("DC1"))
 	ok(t, old.join("boss", password, false))
-	ledger := w.ledgerAs(old.system) // which leaves it an initial ticket, and one to the controller
+	w.putInGroup("DC1", "Domain Admins", "WS9$")
+	dc := w.Machine("DC1")
+	ledger := w.ledgerAs(old.system) // which leaves it a session, an initial ticket, and one to the controller
+	must(dc.SAM.CreateGroup(ledger.ctx, &pb.CreateGroupRequest{Name: "Before"}))
 	must(ledger.GetHeldRoles(ledger.ctx, &pb.GetHeldRolesRequest{UserSid: "S-1-1-0"}))
 	ok(t, successor.join("boss", password, true))
 
 	is(t, old.rotateKey(), security.StatusTrustedRelationshipFailure)
 	is(t, w.tryConnect(old.system, "FS1"), security.StatusTrustedRelationshipFailure)
 	is(t, errOf(w.logonForUser(old.system, "boss")), security.StatusTrustedRelationshipFailure)
-	for _, ledger := range []ledgerClient{ledger, w.ledgerAs(old.system)} {
-		is(t, errOf(ledger.GetHeldRoles(ledger.ctx, &pb.GetHeldRolesRequest{UserSid: "S-1-1-0"})), security.StatusAccessDenied)
-	}
+	is(t, w.tryConnect(old.system, "DC1"), security.StatusTrustedRelationshipFailure)
+	is(t, errOf(ledger.GetHeldRoles(ledger.ctx, &pb.GetHeldRolesRequest{UserSid: "S-1-1-0"})), security.StatusTrustedRelationshipFailure)
+	is(t, errOf(dc.SAM.CreateGroup(ledger.ctx, &pb.CreateGroupRequest{Name: "After"})), security.StatusTrustedRelationshipFailure)
 	is(t, errOf(old.Logon(w.ctx, "clerk", password)), security.StatusTrustedRelationshipFailure)
 
 	for range 3 {

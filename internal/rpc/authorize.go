@@ -48,7 +48,7 @@ func (s *Server) authorize(ctx context.Context, method string) (context.Context,
 	case needs == machine:
 		err := s.LSA.CheckMachine(ctx, caller)
 		if errors.Is(err, security.StatusAccessDenied) {
-			return nil, s.refuse(ctx, caller, method, "a current machine of the domain")
+			return nil, s.refuse(ctx, caller, method, "a machine of the domain")
 		}
 		if err != nil {
 			return nil, err
@@ -75,13 +75,25 @@ func (s *Server) authenticate(ctx context.Context) (*lsa.Caller, error) {
 	if len(bearers) > 1 || len(clients) > 1 || !strings.EqualFold(scheme, "Bearer") {
 		return nil, security.StatusInvalidToken.Errorf(`expected one "authorization: Bearer <token>", and at most one %s`, transport.ImpersonateKey)
 	}
-	caller, err := s.LSA.Authenticate(strings.TrimSpace(jwt))
+	caller, err := s.holderOf(ctx, strings.TrimSpace(jwt))
 	if err != nil || len(clients) == 0 {
 		return caller, err
 	}
-	client, err := s.LSA.Authenticate(clients[0])
+	client, err := s.holderOf(ctx, clients[0])
 	if err != nil {
 		return nil, err
 	}
 	return s.LSA.ActFor(caller, client), nil
+}
+
+// holderOf returns who acts with a token.
+func (s *Server) holderOf(ctx context.Context, jwt string) (*lsa.Caller, error) {
+	caller, err := s.LSA.Authenticate(jwt)
+	if err != nil {
+		return nil, err
+	}
+	if err := s.LSA.CheckNotReplaced(ctx, caller); err != nil {
+		return nil, err
+	}
+	return caller, nil
 }
