@@ -42,6 +42,15 @@ const memberships keys.Vault[membership] = "lsa.membership"
 // ForgetController removes the keys of a controller whose account is being deleted.
 func ForgetController(tx store.Tx, name string) error { return tx.Delete(string(memberships), name) }
 
+// JoinedDomain returns the domain that a machine has joined, or the zero one.
+func JoinedDomain(r store.Reader, master keys.Key, machine string) (sam.Domain, error) {
+	record, err := memberships.Get(r, master, machine)
+	if record == nil {
+		return sam.Domain{}, err
+	}
+	return record.Realm.Domain, nil
+}
+
 // A membership is what a machine stores about its place in a domain.
 type membership struct {
 	Realm    kdc.Realm    `json:"realm"`

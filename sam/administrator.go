@@ -14,7 +14,7 @@ type availability int
 
 const (
 	unavailable availability = iota
-	// limited is for an account that is locked out, or that is going to expire.
+	// limited is for an account that is locked out.
 	limited
 	available
 )
@@ -50,7 +50,7 @@ func (s *SAM) keepAdministrator(tx store.Tx, changed security.Principal, change 
 		return err
 	case after == limited:
 		return security.StatusSpecialAccount.Errorf(
-			"this change to %s would leave %s only with administrators that expire or are locked out: add another first",
+			"this change to %s would leave %s only with administrators that are locked out: add another first",
 			changed, s.domain.Name)
 	default:
 		return security.StatusSpecialAccount.Errorf(
@@ -128,7 +128,7 @@ func (s *SAM) availabilityOf(r store.Reader, user *Account) (availability, error
 	if err != nil || !hasPlace {
 		return unavailable, err
 	}
-	if !expires.IsZero() || !user.LockedAt.IsZero() {
+	if !user.LockedAt.IsZero() {
 		return limited, nil
 	}
 	return available, nil
@@ -152,23 +152,14 @@ func (s *SAM) hasWorkstation(r store.Reader, user *Account) (bool, error) {
 }
 
 // foreignAvailability takes a workstation's domain on trust, since that keeps an administrator of its own.
-// The domain is known by the groups that AdmitDomain has let in. Any other SID logs nobody on.
+// Any other SID logs nobody on.
 func (s *SAM) foreignAvailability(r store.Reader, sid security.SID) (availability, error) {
-	domain, _ := sid.Split()
-	if s.isController() || domain.IsZero() {
+	if s.isController() || s.config.JoinedDomain == nil {
 		return unavailable, nil
 	}
-	for _, key := range []string{
-		pairKey(security.Users, domain.Child(security.RIDDomainUsers)),
-		pairKey(security.Guests, domain.Child(security.RIDDomainGuests)),
-	} {
-		admitted, err := members.Get(r, key)
-		if err != nil {
-			return unavailable, err
-		}
-		if admitted != nil {
-			return available, nil
-		}
+	domain, err := s.config.JoinedDomain(r)
+	if err != nil || !domain.Holds(sid) {
+		return unavailable, err
 	}
-	return unavailable, nil
+	return available, nil
 }

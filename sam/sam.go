@@ -62,6 +62,8 @@ type Config struct {
 	Now    func() time.Time
 	// Machine names the machine that it runs on. A controller cannot delete its own account.
 	Machine string
+	// JoinedDomain, if set, returns the domain that a workstation is in, or the zero one.
+	JoinedDomain func(store.Reader) (Domain, error)
 	// OnDelete, if set, removes what else refers to an account that is being deleted.
 	OnDelete func(store.Tx, *Account) error
 	// OnDisable does the same for what ends when it is disabled.

@@ -56,7 +56,6 @@ func TestTheLastAdministratorStays(t *testing.T) {
 		"removing a group":      func() error { return w.tryRemoveMember("DC1", "Domain Admins", "Operations") },
 		"removing the topmost":  func() error { return w.tryRemoveMember("DC1", "Administrators", "Domain Admins") },
 		"an expiry in the past": func() error { return expire(-time.Hour) },
-		"an expiry to come":     func() error { return expire(time.Hour) },
 		"an unknown workstation": func() error {
 			return w.tryUpdate("DC1", "boss", &pb.AccountSettings{Workstations: []string{"WS9"}}, "workstations")
 		},
@@ -70,6 +69,14 @@ func TestTheLastAdministratorStays(t *testing.T) {
 		ok(t, change())
 		ok(t, w.Reset(w.ctx))
 	}
+}
+
+func TestAnAdministratorCountsUntilItExpires(t *testing.T) {
+	w := start(t, nestedAdministrator)
+	nextYear := &pb.AccountSettings{ExpireTime: timestamppb.New(w.Now().AddDate(1, 0, 0))}
+	w.update("DC1", "retired", nextYear, "expire_time")
+	ok(t, w.tryDisable("DC1", "boss", true))
+	is(t, w.tryDisable("DC1", "retired", true), security.StatusSpecialAccount)
 }
 
 func TestAnAdministratorWhoCannotLogOnIsNoSuccessor(t *testing.T) {
@@ -117,6 +124,8 @@ func TestAWorkstationKeepsALocalAdministratorOrOneOfItsDomain(t *testing.T) {
 domain: corp.example
 users: {boss: {password: PW}}
 machines: {WS1: {users: {Administrator: {password: PW}}}}`)
+	ok(t, w.tryRemoveMember("WS1", "Users", `CORP\Domain Users`))
+	ok(t, w.tryRemoveMember("WS1", "Guests", `CORP\Domain Guests`))
 	ok(t, w.tryDisable("WS1", "Administrator", true))
 	w.putInGroup("WS1", "Administrators", "S-1-5-21-1-2-3-512")
 	is(t, w.tryRemoveMember("WS1", "Administrators", `CORP\Domain Admins`), security.StatusSpecialAccount)

@@ -215,7 +215,8 @@ func assemble(ctx context.Context, config Config, id *Identity, in stores) (_ *r
 	services.SAM, err = sam.Open(ctx, sam.Config{
 		Store: s, Master: master, Audit: log, Now: config.Now,
 		Machine: id.Name, OnDisable: roles.EndSessions,
-		OnDelete: func(tx store.Tx, account *sam.Account) error { return forgetAccount(tx, log, account) },
+		JoinedDomain: func(r store.Reader) (sam.Domain, error) { return lsa.JoinedDomain(r, master, id.Name) },
+		OnDelete:     func(tx store.Tx, account *sam.Account) error { return forgetAccount(tx, log, account) },
 	})
 	if err == nil && id.Domain != "" {
 		services.Roles = &roles.Registry{Store: s, SAM: services.SAM, Audit: log, Now: config.Now}
