@@ -11,6 +11,8 @@ const (
 	nonJoiner        = '\u200c'
 	joiner           = '\u200d'
 	ideographicSpace = '\u3000'
+	keycap           = '\u20e3'
+	blackFlag        = '\U0001f3f4'
 )
 
 // blanks are letters and symbols by category, but are drawn as nothing.
@@ -71,11 +73,31 @@ func isSpelling(s string, at int) bool {
 	case r == joiner || r == nonJoiner:
 		// An Indic word may end with one, after the mark that silences a vowel.
 		return isJoining(before) && (isJoining(after) || unicode.Is(unicode.Mn, before))
+	case isTag(r):
+		return isInFlag(s, at)
 	case unicode.Is(unicode.Variation_Selector, r):
-		return isPicture(before) || unicode.Is(unicode.Han, before) ||
+		return after == keycap || isPicture(before) || unicode.Is(unicode.Han, before) ||
 			(unicode.Is(unicode.Mongolian, before) && unicode.IsLetter(before))
 	case r == ideographicSpace:
-		return isEastAsian(before) && isEastAsian(after)
+		return isVisible(before) && isVisible(after) && (isEastAsian(before) || isEastAsian(after))
+	}
+	return false
+}
+
+// isVisible is false for the RuneError that stands for the start or the end of a name.
+func isVisible(r rune) bool { return r != utf8.RuneError && !unicode.IsSpace(r) && !IsInvisible(r) }
+
+func isTag(r rune) bool { return r >= '\U000e0020' && r <= '\U000e007f' }
+
+// isInFlag reports whether the tag at an offset helps to spell the flag of a region, such as Scotland's.
+func isInFlag(s string, at int) bool {
+	const maxTags = 8
+	for range maxTags {
+		before, size := utf8.DecodeLastRuneInString(s[:at])
+		if !isTag(before) {
+			return before == blackFlag
+		}
+		at -= size
 	}
 	return false
 }
