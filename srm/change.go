@@ -146,6 +146,10 @@ func (g *guard) edit(ctx context.Context, at string, replace bool, decide func(*
 				return err
 			}
 		}
+		// An edit that changes nothing is only a way of fetching the descriptor, so it must not go unlogged.
+		if r.rightsUsed() == 0 && len(g.events) == 0 && g.mayRead(object, security.ReadControl) {
+			g.auditInsight(object)
+		}
 		if err := g.spread(ctx, tx, r); err != nil {
 			return err
 		}

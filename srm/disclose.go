@@ -20,6 +20,7 @@ func (g *guard) levelCovers(label security.Label) bool {
 }
 
 // mayRead reports whether a call that fetches with these rights would succeed.
+// That counts the call's intent: the rights that SeRestorePrivilege gives include those to read a descriptor.
 func (g *guard) mayRead(o *Object, want security.Mask) bool { return g.could(o, want, toFetch) }
 
 // mayKnowDescriptor reports whether an error may depend on o's descriptor.
@@ -59,7 +60,7 @@ func putChanged(tx store.Tx, o *Object) error {
 	return err
 }
 
-// present turns an object that has been stored into the reply to the change, which shows what GetSecurity would.
+// present turns an object that has been stored into the reply to the change, which shows what the caller may read.
 func (g *guard) present(r store.Reader, o *Object) error {
 	switch {
 	case !g.mayRead(o, security.ReadControl):

@@ -163,6 +163,9 @@ func TestEveryAnswerThatComesFromADescriptorIsAuditedAsReadingIt(t *testing.T) {
 		"an explanation":               func() error { return errOf(boss.Explain(w.ctx, "/watched", "delete")) },
 		"a decision for another token": func() error { return errOf(boss.decideFor(clerk, "/watched", false)) },
 		"a list of accounts":           func() error { return boss.whoHasAccess("/watched") },
+		"an edit that changes nothing": func() error {
+			return errOf(boss.srm().RevokeAccess(boss.Context(w.ctx), &pb.RevokeAccessRequest{Path: "/watched", Trustee: "porter"}))
+		},
 		"a list of objects": func() error {
 			request := &pb.ListReachableObjectsRequest{Account: "clerk", Path: "/"}
 			return errOf(boss.Machine.LSA.ListReachableObjects(boss.Context(w.ctx), request))

@@ -30,7 +30,12 @@ func aclCommand() *cobra.Command {
 						return err
 					}
 				}
-				return c.showSecurity(c.SRM.GetSecurity(c.ctx, &shown))
+				reply, err := c.SRM.GetSecurity(c.ctx, &shown)
+				// An earlier version of the daemon does not say that it has left the SACL out.
+				if d := reply.GetSecurity().GetSecurityDescriptor(); d != nil && !d.GetNone() && !shown.GetIncludeSacl() {
+					d.SaclWithheld = true
+				}
+				return c.showSecurity(reply, err)
 			},
 		},
 		setSecurityCommand(), entryCommand("grant", "Allow rights"), entryCommand("deny", "Deny rights"),
