@@ -43,7 +43,7 @@ func (b *builder) makePeer(ctx context.Context, first *rpc.Services, m *machineS
 	if err != nil {
 		return err
 	}
-	if err := cmp.Or(private.MakeDir(config.Dir), keys.KeepMaster(config.MasterKeyFile(), master)); err != nil {
+	if err := cmp.Or(private.MakeDataDir(config.Dir), keys.KeepMaster(config.MasterKeyFile(), master)); err != nil {
 		return err
 	}
 	b.names.addMachine(m, first.SAM.Domain())

@@ -12,6 +12,7 @@ import (
 	"example.com/ntauth/internal/machine"
 	"example.com/ntauth/internal/private"
 	"example.com/ntauth/internal/store"
+	"example.com/ntauth/internal/wire"
 )
 
 // A manifest says what a lab's folder holds. It is written once the machines are complete.
@@ -99,7 +100,7 @@ func (f *folder) load(ctx context.Context, b *builder) (m *manifest, built bool,
 	if err := os.RemoveAll(f.machines()); err != nil {
 		return nil, false, err
 	}
-	if err := private.MakeDir(f.machines()); err != nil {
+	if err := private.MakeDataDir(f.machines()); err != nil {
 		return nil, false, err
 	}
 	if err := b.build(ctx); err != nil {
@@ -131,4 +132,23 @@ func (f *folder) close() (err error) {
 		err = errors.Join(err, os.RemoveAll(f.path))
 	}
 	return err
+}
+
+// StoredMachines returns the folders of the machines that a stopped lab should have.
+func StoredMachines(ctx context.Context, dir string) (_ []string, err error) {
+	f := &folder{path: dir}
+	file, err := store.OpenReadOnly(f.database())
+	if err != nil {
+		return nil, err
+	}
+	defer func() { err = errors.Join(err, file.Close()) }()
+	m, err := store.Read(ctx, file, func(r store.Reader) (*manifest, error) { return manifests.Get(r, manifestKey) })
+	if m == nil {
+		return nil, err
+	}
+	names := m.Machines
+	if !m.Resetting { // which removes the added ones
+		names = append(names, m.Added...)
+	}
+	return wire.Map(names, func(name string) string { return filepath.Join(f.machines(), name) }), nil
 }

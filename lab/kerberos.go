@@ -53,7 +53,7 @@ func (l *Lab) writeKerberosFiles() error {
 	if controller == nil {
 		return nil
 	}
-	if err := private.MakeDir(l.keytabs()); err != nil {
+	if err := private.MakeDataDir(l.keytabs()); err != nil {
 		return err
 	}
 	return inParallel(l.hosts(), func(h *host) error {

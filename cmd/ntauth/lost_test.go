@@ -73,6 +73,7 @@ func TestAKeyThatIsKeptApartMakesEachMachineOnce(t *testing.T) {
 	s.run(1, password, serveAnywhere+newDomain+apart, isLost)
 	s.remove("dc1")
 	s.run(1, password, serveAnywhere+newDomain+apart, isLost, "first remove given.key.dc1.used")
+	s.serve(password, "--dir other --name DC1 --domain other.example"+apart).stop(os.Interrupt)
 
 	s.ok(os.Mkdir(s.path("dc1"), 0o700))
 	s.writeKey("dc1/master.key", 0o600)
@@ -92,5 +93,8 @@ func TestALabThatHasLostAFileIsNotMadeAnew(t *testing.T) {
 		}
 		s.ok(os.Rename(s.path("aside"), s.path(lost)))
 	}
+	s.ok(os.Rename(s.path("lab/machines/WS1"), s.path("aside")))
+	s.run(1, "", "verify --dir lab", "lab/machines/WS1/machine.db")
+	s.ok(os.Rename(s.path("aside"), s.path("lab/machines/WS1")))
 	s.run(0, "", "verify --dir lab", "DC1 is whole")
 }

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
@@ -16,9 +17,9 @@ import (
 	"example.com/ntauth/client"
 	"example.com/ntauth/internal/machine"
 	"example.com/ntauth/internal/private"
-	"example.com/ntauth/internal/store"
 	"example.com/ntauth/internal/text"
 	"example.com/ntauth/internal/wire"
+	"example.com/ntauth/lab"
 	pb "example.com/ntauth/proto/ntauth/v1"
 	"example.com/ntauth/security"
 )
@@ -121,8 +122,10 @@ objects, roles and the security log agree. It changes nothing. Exits 1 if it fin
 		defer disconnect()
 		dirs := []string{config.Dir}
 		if machines, _ := os.ReadDir(filepath.Join(config.Dir, "machines")); !config.Exists() && len(machines) > 0 {
-			faults = verifyLabFile(config.Dir)
-			dirs = wire.Map(machines, func(m fs.DirEntry) string { return filepath.Join(config.Dir, "machines", m.Name()) })
+			found := wire.Map(machines, func(m fs.DirEntry) string { return filepath.Join(config.Dir, "machines", m.Name()) })
+			var expected []string
+			expected, faults = lab.StoredMachines(command.Context(), config.Dir)
+			dirs = slices.Compact(slices.Sorted(slices.Values(slices.Concat(found, expected))))
 		}
 		for _, config.Dir = range dirs {
 			faults = errors.Join(faults, verifyMachine(command, *config))
@@ -130,15 +133,6 @@ objects, roles and the security log agree. It changes nothing. Exits 1 if it fin
 		return faults
 	}
 	return command
-}
-
-// verifyLabFile checks the file without which a lab's machines cannot be started.
-func verifyLabFile(dir string) error {
-	file, err := store.OpenReadOnly(filepath.Join(dir, "lab.db"))
-	if err != nil {
-		return err
-	}
-	return file.Close()
 }
 
 func verifyMachine(command *cobra.Command, config machine.Config) error {

@@ -142,8 +142,11 @@ func (f *serveFlags) configure(command *cobra.Command) (secure *tls.Config, err 
 
 func (f *serveFlags) create(ctx context.Context, command *cobra.Command) error {
 	if f.id.Name == "" {
-		if err := f.config.CheckUnused(""); err != nil && f.config.Etcd == nil {
-			return err
+		// With etcd, a key in a folder that was never opened may be there for a further controller.
+		if f.config.Etcd == nil || f.config.WasOpened() {
+			if err := f.config.CheckUnused(""); err != nil {
+				return err
+			}
 		}
 		return unusable("%s holds no machine yet: give --name to make one, and --domain for a controller", f.config.Dir)
 	}

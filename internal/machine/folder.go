@@ -1,6 +1,7 @@
 package machine
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -23,9 +24,23 @@ func (c Config) firstStartMarker() string { return filepath.Join(c.Dir, "first-s
 // folderMarker is there once a machine has been opened in the folder.
 func (c Config) folderMarker() string { return filepath.Join(c.Dir, "machine.used") }
 
-// keyMarker is beside a key that is kept apart, and so outlives the whole folder. Machines may share a key.
+// keyMarker is beside a key that is kept apart, and so outlives the whole folder. It holds the
+// folder's path, since machines may share a key, even if they have one name in different domains.
 func (c Config) keyMarker(name string) string {
 	return c.MasterKey + "." + strings.ToLower(name) + ".used"
+}
+
+func (c Config) absoluteDir() []byte {
+	dir, err := filepath.Abs(c.Dir)
+	if err != nil {
+		dir = c.Dir
+	}
+	return []byte(dir + "\n")
+}
+
+func (c Config) hasKeyMarker(name string) bool {
+	dir, err := os.ReadFile(c.keyMarker(name))
+	return err == nil && bytes.Equal(dir, c.absoluteDir())
 }
 
 func exists(path string) bool {
@@ -56,7 +71,7 @@ func (c Config) CheckUnused(name string) error {
 	if c.WasOpened() {
 		signs = append(signs, c.folderMarker())
 	}
-	if exists(c.MasterKey) && exists(c.keyMarker(name)) {
+	if exists(c.MasterKey) && c.hasKeyMarker(name) {
 		signs = append(signs, c.keyMarker(name))
 	}
 	if len(signs) == 0 {
@@ -113,7 +128,7 @@ func (m *Machine) claimFolder() error {
 	if c.MasterKey == "" {
 		return nil
 	}
-	if err := private.Refresh(c.keyMarker(m.Name), nil); err != nil { // as on a read-only mount
+	if err := private.Refresh(c.keyMarker(m.Name), c.absoluteDir()); err != nil { // as on a read-only mount
 		c.Logger.Info("cannot mark the master key as used: leave out --name, so that an empty folder is refused",
 			"error", err)
 	}

@@ -36,7 +36,7 @@ type KeyPair struct {
 
 type loadedPair struct {
 	tls.Certificate
-	// Every certificate of the chain is valid from notBefore to notAfter.
+	// notBefore is the leaf's, and notAfter the earliest in the chain.
 	notBefore, notAfter time.Time
 }
 
