@@ -94,6 +94,23 @@ func CreateWith(path string, data []byte) error { return Create(path, writing(da
 // Replace puts data at path, in place of any file there.
 func Replace(path string, data []byte) error { return publish(path, writing(data), os.Rename) }
 
+// Rewrite is Replace for a file that others may have been given access to. It keeps the file's owner and mode.
+func Rewrite(path string, data []byte) error {
+	old, err := os.Stat(path)
+	if err != nil {
+		return err
+	}
+	return publish(path, func(draft string) error {
+		if err := writing(data)(draft); err != nil {
+			return err
+		}
+		if err := copyOwner(old, draft); err != nil {
+			return fmt.Errorf("keeping the owner of %s: %w", path, err)
+		}
+		return os.Chmod(draft, old.Mode().Perm())
+	}, os.Rename)
+}
+
 // Refresh is Replace for a file that can be made again. It leaves one that is the same, and does not wait for the disk.
 func Refresh(path string, data []byte) error {
 	if old, err := os.ReadFile(path); err == nil && bytes.Equal(old, data) {

@@ -117,7 +117,7 @@ func RenewCertificate(r CertRequest, now time.Time) (files CertFiles, hosts []st
 	if err != nil {
 		return files, nil, err
 	}
-	return files, r.Hosts, private.Replace(files.Cert, cert)
+	return files, r.Hosts, private.Rewrite(files.Cert, cert)
 }
 
 func loadAuthority(base string, now time.Time) (tls.Certificate, error) {

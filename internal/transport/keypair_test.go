@@ -123,3 +123,12 @@ func TestNoCertificateOutlivesItsAuthority(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestARenewedCertificateKeepsItsMode(t *testing.T) {
+	w := watch(t)
+	ok(t, os.Chmod(w.certFile, 0o644))
+	w.renew(issued.Add(day))
+	if mode := must(os.Stat(w.certFile)).Mode().Perm(); mode != 0o644 {
+		t.Errorf("the certificate has the mode %s", mode)
+	}
+}
