@@ -145,7 +145,8 @@ func recoverCommand() *cobra.Command {
 of "ntauth restore" to the domain, so that no SID is given out twice, and opens it again.
 
 Run it once after each restore, on the stopped controller that ran last, and then start or
-restart every controller. If it is cut short, run it again.`,
+restart every controller. If it is cut short, run it again. If no controller's folder is left,
+give --name and the domain's master key, and it makes a new controller in an empty folder.`,
 		Example: "  ntauth recover --dir dc1 --etcd 127.0.0.1:2379",
 		Args:    cobra.NoArgs,
 	}
@@ -153,13 +154,22 @@ restart every controller. If it is cut short, run it again.`,
 	var etcd etcdFlags
 	etcd.add(command)
 	_ = command.MarkFlagRequired("etcd")
+	name := command.Flags().String("name", "", "the name of a controller to make, if the folder has none")
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		disconnect, err := etcd.connect(config)
 		if err != nil {
 			return err
 		}
 		defer disconnect()
-		if err := machine.Recover(command.Context(), *config); err != nil {
+		switch {
+		case config.Exists():
+			err = machine.Recover(command.Context(), *config)
+		case *name == "":
+			err = unusable("%s holds no controller: name the folder of one, or give --name to make a new one", config.Dir)
+		default:
+			err = machine.RecoverAsNew(command.Context(), *config, *name)
+		}
+		if err != nil {
 			return err
 		}
 		printf(command.OutOrStdout(), "The domain of %s is open again. Start or restart every controller.\n",

@@ -98,9 +98,13 @@ func CreatePeer(ctx context.Context, config Config, id Identity, shared store.St
 		return shared.Update(ctx, func(tx store.Tx) error { return instances.Put(tx, id.Name, id.Instance) })
 	})
 	if errors.Is(err, keys.ErrUnsealable) {
-		return fmt.Errorf("%s is not the master key of the domain in etcd", config.MasterKeyFile())
+		return errNotDomainsKey(config)
 	}
 	return err
+}
+
+func errNotDomainsKey(config Config) error {
+	return fmt.Errorf("%s is not the master key of the domain in etcd", config.MasterKeyFile())
 }
 
 const tendInterval = 500 * time.Millisecond

@@ -134,3 +134,27 @@ func TestALabOnEtcdTellsAResetFromARestore(t *testing.T) {
 	run("ntauth lab reset")
 	run("ntauth lab status")
 }
+
+func TestADomainIsRecoveredWithNothingButItsMasterKey(t *testing.T) {
+	s, etcd := withEtcd(t)
+	dc1 := s.serve("DC1", inEtcd, "--domain corp.example")
+	restore := etcd.Snapshot(t)
+	lost := s.addUser("DC1", "lost")
+	dc1.kill()
+	s.run("rm -r DC1")
+	restore()
+	s.expect(false, serveAgain+"DC2 --name DC2", wentBack)
+	s.expect(false, recoverAt+"DC2", "give --name")
+	s.expect(false, recoverAt+"DC2 --name DC1", "another name")
+	s.expect(false, recoverAt+"DC2 --name DC2 --etcd-prefix /typo", "holds no domain")
+	s.run("(umask 077; printf %064d 7 >other.key)")
+	s.expect(false, recoverAt+"DC2 --name DC2 --master-key other.key", "is not the master key")
+
+	s.run(recoverAt+"DC2 --name DC2", "open again")
+	s.serve("DC2", inEtcd, "")
+	if s.addUser("DC2", "newcomer") == lost {
+		t.Errorf("%s is given out twice", lost)
+	}
+	s.expect(false, "ntauth user show "+lost, "NO_SUCH_USER") // nor has the new controller's account taken it
+	s.run("ntauth audit --id 4693", "store=etcd")
+}
