@@ -132,6 +132,11 @@ func WellKnownName(sid SID) string { return wellKnownNames[sid] }
 
 // WellKnownSID undoes WellKnownName. Case and the part before \ are optional.
 func WellKnownSID(name string) (SID, bool) {
+	// Every lookup comes here first, and folding a long name is slow.
+	const longerThanAny = 256
+	if len(name) > longerThanAny {
+		return SID{}, false
+	}
 	sid, ok := wellKnownSIDs[fold.Key(name)]
 	return sid, ok
 }
