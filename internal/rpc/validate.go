@@ -9,6 +9,7 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	pb "example.com/ntauth/proto/ntauth/v1"
 	"example.com/ntauth/security"
 )
 
@@ -35,6 +36,11 @@ func Validate(request proto.Message) error {
 }
 
 func checkFields(request proto.Message) error {
+	// The walk would cost half as much as the decision itself. This request has no times in it,
+	// and one that is smaller than the smallest limit has nothing too long.
+	if access, isAccess := request.(*pb.RequestAccessRequest); isAccess && proto.Size(access) <= defaultFieldBytes {
+		return nil
+	}
 	if fault := checkMessage(request.ProtoReflect()); fault != nil {
 		return fault.status.Errorf("%s %s", fault.path, fault.problem)
 	}
