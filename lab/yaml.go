@@ -13,6 +13,7 @@ import (
 
 	"example.com/ntauth/internal/fold"
 	"example.com/ntauth/internal/lapse"
+	"example.com/ntauth/internal/text"
 	"example.com/ntauth/internal/wire"
 	"example.com/ntauth/security"
 )
@@ -55,10 +56,7 @@ func (v value) child(node *yaml.Node, what string) value {
 }
 
 func (v value) fail(format string, args ...any) {
-	message := fmt.Sprintf(format, args...)
-	if len(message) > maxMessageBytes {
-		message = strings.ToValidUTF8(message[:maxMessageBytes], "") + "…"
-	}
+	message := text.ClipTo(fmt.Sprintf(format, args...), maxMessageBytes)
 	v.reading.note(Problem{Line: v.line, Message: message})
 }
 

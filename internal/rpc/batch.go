@@ -2,12 +2,12 @@ package rpc
 
 import (
 	"context"
-	"strings"
 
 	"google.golang.org/grpc"
 	"google.golang.org/protobuf/proto"
 
 	"example.com/ntauth/internal/rpcerr"
+	"example.com/ntauth/internal/text"
 	"example.com/ntauth/internal/wire"
 	pb "example.com/ntauth/proto/ntauth/v1"
 	"example.com/ntauth/security"
@@ -98,8 +98,8 @@ func fitResults(results []*pb.DecisionResult) {
 	}
 	whole := map[*pb.DecisionResult]*pb.Explanation{}
 	for _, result := range results {
-		if failure := result.GetError(); len(failure.GetMessage()) > shortMessageBytes {
-			failure.Message = strings.ToValidUTF8(failure.GetMessage()[:shortMessageBytes], "") + "…"
+		if failure := result.GetError(); failure != nil {
+			failure.Message = text.ClipTo(failure.GetMessage(), shortMessageBytes)
 		}
 		if explanation := result.GetDecision().GetExplanation(); explanation != nil {
 			whole[result] = explanation

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"maps"
 	"slices"
-	"strings"
 
 	"google.golang.org/genproto/googleapis/rpc/errdetails"
 	"google.golang.org/grpc/codes"
@@ -120,11 +119,7 @@ func ToGRPC(refusal *security.Error) error {
 // that fits in the trailers of every gRPC library.
 func Message(refusal *security.Error) string {
 	const limit = 1000
-	message := text.Safe(refusal.Message)
-	if len(message) > limit {
-		message = strings.ToValidUTF8(message[:limit], "") + "…"
-	}
-	return message
+	return text.ClipTo(text.Safe(refusal.Message), limit)
 }
 
 // A remoteError is both a *security.Error and the gRPC status that it came in.

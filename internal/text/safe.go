@@ -31,7 +31,11 @@ func Safe(s string) string {
 
 // Clip shortens a stranger's text for a log. No user or machine has a name long enough to be cut.
 func Clip(s string) string {
-	const limit = 512
+	return ClipTo(s, 512)
+}
+
+// ClipTo cuts text after at most limit bytes, between two characters, and marks the cut with an ellipsis.
+func ClipTo(s string, limit int) string {
 	if len(s) <= limit {
 		return s
 	}
