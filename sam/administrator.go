@@ -119,9 +119,7 @@ func (s *SAM) bestAdministrator(r store.Reader) (availability, error) {
 
 // availabilityOf disregards logon hours and an expired password, which the user can wait out or change.
 func (s *SAM) availabilityOf(r store.Reader, user *Account) (availability, error) {
-	expires := user.Settings.Expires
-	hasExpired := !expires.IsZero() && !s.config.Now().Before(expires)
-	if user.Settings.Disabled || user.KeyVersion == 0 || hasExpired {
+	if user.Settings.Disabled || user.KeyVersion == 0 || s.hasExpired(user) {
 		return unavailable, nil
 	}
 	hasPlace, err := s.hasWorkstation(r, user)

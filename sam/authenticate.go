@@ -127,15 +127,21 @@ func (s *SAM) Recheck(account *Account) error {
 }
 
 func (s *SAM) checkStanding(account *Account) error {
-	switch expires := account.Settings.Expires; {
+	switch {
 	case account.Settings.Disabled:
 		return security.StatusAccountDisabled.Errorf("%s is disabled", s.Principal(account))
 	case !account.LockedAt.IsZero():
 		return s.lockedOut(account)
-	case !expires.IsZero() && !s.config.Now().Before(expires):
-		return security.StatusAccountExpired.Errorf("%s expired at %s", s.Principal(account), expires.UTC().Format(time.RFC3339))
+	case s.hasExpired(account):
+		expired := account.Settings.Expires.UTC().Format(time.RFC3339)
+		return security.StatusAccountExpired.Errorf("%s expired at %s", s.Principal(account), expired)
 	}
 	return nil
+}
+
+func (s *SAM) hasExpired(account *Account) bool {
+	expires := account.Settings.Expires
+	return !expires.IsZero() && !s.config.Now().Before(expires)
 }
 
 func (s *SAM) checkHours(account *Account) error {

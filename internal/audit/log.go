@@ -97,10 +97,7 @@ func (l *Log) Append(tx store.Tx, batch ...Event) error {
 	if len(batch) == 0 {
 		return nil
 	}
-	batch = slices.Clone(batch)
-	for i := range batch {
-		batch[i].Time = l.now().UTC()
-	}
+	batch = l.stamped(batch)
 	if remote, ok := tx.(store.RemoteTx); ok {
 		return l.post(remote, batch)
 	}

@@ -76,14 +76,10 @@ func CreatePeer(ctx context.Context, config Config, id Identity, shared store.St
 	if err != nil {
 		return fmt.Errorf("a further controller needs a copy of the first one's %w", err)
 	}
-	if err := shared.View(ctx, store.CheckVersion); err != nil {
-		return err
-	}
-	accounts, err := sam.Open(ctx, sam.Config{Store: shared})
+	domain, err := domainIn(ctx, shared)
 	if err != nil {
 		return err
 	}
-	domain := accounts.Domain().DNSName
 	if id.Domain != "" && !strings.EqualFold(id.Domain, domain) {
 		return fmt.Errorf("etcd holds %s, and not %s: name another prefix", domain, id.Domain)
 	}
@@ -101,6 +97,18 @@ func CreatePeer(ctx context.Context, config Config, id Identity, shared store.St
 		return errNotDomainsKey(config)
 	}
 	return err
+}
+
+// domainIn returns the DNS name of the domain in a shared store, if this version can read the store.
+func domainIn(ctx context.Context, shared store.Store) (string, error) {
+	if err := shared.View(ctx, store.CheckVersion); err != nil {
+		return "", err
+	}
+	accounts, err := sam.Open(ctx, sam.Config{Store: shared})
+	if err != nil {
+		return "", err
+	}
+	return accounts.Domain().DNSName, nil
 }
 
 func errNotDomainsKey(config Config) error {

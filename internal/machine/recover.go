@@ -100,14 +100,11 @@ func openDomain(ctx context.Context, config Config, name string, shared store.St
 	if err != nil {
 		return nil, err
 	}
-	if err := shared.View(ctx, store.CheckVersion); err != nil {
-		return nil, err
-	}
-	accounts, err := sam.Open(ctx, sam.Config{Store: shared})
+	domain, err := domainIn(ctx, shared)
 	if err != nil {
 		return nil, err
 	}
-	id := &Identity{Name: strings.ToUpper(name), Domain: accounts.Domain().DNSName}
+	id := &Identity{Name: strings.ToUpper(name), Domain: domain}
 	services, err := assemble(ctx, config, id, stores{shared: shared, master: master})
 	if errors.Is(err, keys.ErrUnsealable) {
 		return nil, errNotDomainsKey(config)
