@@ -140,15 +140,10 @@ func (g *guard) edit(ctx context.Context, at string, replace bool, decide func(*
 		if err := g.commit(tx, r); err != nil {
 			return err
 		}
-		// The old version would tell a caller who may not read the descriptor that it already had what was set.
-		if r.rightsUsed() == 0 && !g.mayRead(object, security.ReadControl) {
-			if err := put(tx, object); err != nil {
+		if r.rightsUsed() == 0 {
+			if err := g.finishEmptyEdit(tx, object); err != nil {
 				return err
 			}
-		}
-		// An edit that changes nothing is only a way of fetching the descriptor, so it must not go unlogged.
-		if r.rightsUsed() == 0 && len(g.events) == 0 && g.mayRead(object, security.ReadControl) {
-			g.auditInsight(object)
 		}
 		if err := g.spread(ctx, tx, r); err != nil {
 			return err
@@ -159,6 +154,19 @@ func (g *guard) edit(ctx context.Context, at string, replace bool, decide func(*
 		return nil, err
 	}
 	return object, nil
+}
+
+// finishEmptyEdit completes an edit that changed nothing, which a caller could otherwise use to learn the descriptor unseen.
+func (g *guard) finishEmptyEdit(tx store.Tx, o *Object) error {
+	if !g.mayRead(o, security.ReadControl) {
+		// The object gets a new version, since the old one would tell this caller that it already had what was set.
+		return put(tx, o)
+	}
+	// The reply shows the descriptor, so the log must have an event for the call.
+	if len(g.events) == 0 {
+		g.auditInsight(o)
+	}
+	return nil
 }
 
 // set gives o a new descriptor, which has the given parts in place of its own.

@@ -79,8 +79,6 @@ func (f *etcdFlags) readSecrets(logger hclog.Logger) (err error) {
 		if f.config.Password, err = firstLineOf(f.passwordFile); err != nil || f.config.Password == "" {
 			return fmt.Errorf("--etcd-password-file: %w", cmp.Or(err, errors.New("its first line is empty")))
 		}
-	}
-	if f.passwordFile != "" {
 		if err := private.CheckSecret(f.passwordFile); err != nil {
 			logger.Warn("the password for etcd is not secret", "cause", err)
 		}
