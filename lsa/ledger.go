@@ -6,7 +6,6 @@ import (
 
 	"example.com/ntauth/internal/labels"
 	"example.com/ntauth/internal/roles"
-	"example.com/ntauth/internal/store"
 	"example.com/ntauth/sam"
 	"example.com/ntauth/security"
 	"example.com/ntauth/srm"
@@ -27,20 +26,9 @@ func (l *LSA) OwnLedger() Ledger {
 	return ownLedger{Config: &l.config, machine: l.accounts.Domain().Name + `\` + l.config.Machine + "$"}
 }
 
-// LedgerFor returns a controller's ledger for a caller that has passed CheckMachine.
+// LedgerFor returns a controller's ledger for a caller that is known to be an enabled machine of the domain.
 func (l *LSA) LedgerFor(machine *Caller) Ledger {
 	return ownLedger{Config: &l.config, machine: machine.UserName}
-}
-
-// CheckMachine returns nil if the caller is an enabled machine of the domain. A refusal is ACCESS_DENIED.
-func (l *LSA) CheckMachine(ctx context.Context, caller *Caller) error {
-	account, err := store.Read(ctx, l.config.Store, func(r store.Reader) (*sam.Account, error) {
-		return l.accounts.FindSID(r, caller.User)
-	})
-	if err == nil && (account == nil || account.Kind != sam.Machine || account.Settings.Disabled) {
-		return security.StatusAccessDenied
-	}
-	return err
 }
 
 type ownLedger struct {

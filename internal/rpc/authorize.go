@@ -10,6 +10,7 @@ import (
 	"example.com/ntauth/internal/audit"
 	"example.com/ntauth/internal/transport"
 	"example.com/ntauth/lsa"
+	"example.com/ntauth/sam"
 	"example.com/ntauth/security"
 )
 
@@ -46,12 +47,12 @@ func (s *Server) authorize(ctx context.Context, method string) (context.Context,
 	case needs == administrator && !caller.Subject.IsAdministrator():
 		return nil, s.refuse(ctx, caller, method, "an administrator of "+s.LSA.Machine())
 	case needs == machine:
-		err := s.LSA.CheckMachine(ctx, caller)
-		if errors.Is(err, security.StatusAccessDenied) {
-			return nil, s.refuse(ctx, caller, method, "a machine of the domain")
-		}
-		if err != nil {
+		account, err := s.SAM.Get(ctx, caller.User.String())
+		if err != nil && !errors.Is(err, security.StatusNoSuchUser) {
 			return nil, err
+		}
+		if account == nil || account.Kind != sam.Machine || account.Settings.Disabled {
+			return nil, s.refuse(ctx, caller, method, "a machine of the domain")
 		}
 	}
 	return context.WithValue(ctx, callerKey{}, caller), nil
