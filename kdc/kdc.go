@@ -127,7 +127,8 @@ func (k *KDC) InitialTicket(ctx context.Context, request InitialRequest) (_ *Iss
 	return issued, err
 }
 
-// checkNames comes before a transaction, which a long name would hold up for everybody.
+// checkNames refuses a long name before a transaction begins, since it would hold up every other writer.
+// The gRPC front checks a request's own fields too, but it cannot see into a sealed authenticator.
 func checkNames(names ...string) error {
 	const maxBytes = 4096
 	for _, name := range names {

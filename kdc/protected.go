@@ -12,7 +12,8 @@ import (
 // protectedLifetime is how long the logon of a member of Protected Users lasts. It is not renewed.
 const protectedLifetime = 4 * time.Hour
 
-// protect applies to the first grant of a logon the limits of a sensitive account and of Protected Users.
+// protect limits the first grant of a logon. The grant cannot be forwarded if the account is sensitive
+// or in Protected Users, and in the second case it also ends after protectedLifetime.
 func (k *KDC) protect(grant *Grant, client *sam.Account) {
 	protected := k.hasProtectedUsers(grant.Client.Groups)
 	if protected || client.Settings.Sensitive {

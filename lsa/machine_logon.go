@@ -25,8 +25,8 @@ func (m *member) tryAsMachine(ctx context.Context, call func(bearer string) erro
 		if !errors.Is(refusal, security.StatusNoSuchLogonSession) {
 			return refusal
 		}
-		// The logon that is over may be a user's that the call asked about. A lookup of nothing names no logon
-		// but the machine's.
+		// The refusal can mean that the machine's own logon is over, or that the call asked about a user's logon that is.
+		// An empty lookup tells the two apart, because it depends on the machine's logon alone.
 		_, err := m.link.Lookup(ctx, *current, nil)
 		if err == nil {
 			return refusal
@@ -42,7 +42,8 @@ func (m *member) tryAsMachine(ctx context.Context, call func(bearer string) erro
 	return call(bearer)
 }
 
-// replaceBearer logs the machine on at the controller, unless another call has done so since it found stale.
+// replaceBearer logs the machine on at the controller again. stale is the token that the controller refused,
+// or nil if there was none. If another call has already replaced it, that call's token is returned.
 func (m *member) replaceBearer(ctx context.Context, stale *string) (string, error) {
 	done := m.connecting.DoChan("", func() (any, error) {
 		if current := m.bearer.Load(); current != nil && current != stale {

@@ -15,8 +15,8 @@ import (
 // MaxLookups is the most names or SIDs in one call to a controller.
 const MaxLookups = 2000
 
-// maxRefBytes is above the length of any account's name with its domain. Longer text, such as SDDL
-// can hold, is not worth comparing or sending to the controller.
+// maxRefBytes is more than the length of any account's name with its domain. A name in SDDL can be longer,
+// but it cannot be an account's, so it is neither compared nor sent to the controller.
 const maxRefBytes = 2048
 
 // namingTimeout keeps a controller that hangs from holding up a reply that needs it only for display.

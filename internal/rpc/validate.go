@@ -18,7 +18,7 @@ import (
 
 // checkRequest refuses a request that is too large or malformed for any work to be done on it.
 func checkRequest(method string, request proto.Message) error {
-	// A stranger is not owed the walk over a large request.
+	// A call that needs no token has a lower limit, so that a stranger cannot make the server walk a large request.
 	if rules[method] == anyone {
 		if err := checkCount("bytes", proto.Size(request), maxBytesFromStranger(request)); err != nil {
 			return err
