@@ -104,6 +104,8 @@ func (a *Account) clone() *Account {
 	c.Settings.Claims = slices.Clone(a.Settings.Claims)
 	c.Settings.ServiceNames = slices.Clone(a.Settings.ServiceNames)
 	c.Settings.DelegateTo = slices.Clone(a.Settings.DelegateTo)
+	c.Settings.DelegateFrom = slices.Clone(a.Settings.DelegateFrom)
+	c.Settings.EncryptionTypes = slices.Clone(a.Settings.EncryptionTypes)
 	return &c
 }
 
@@ -119,14 +121,4 @@ func (s *SAM) Principal(a *Account) security.Principal {
 // IsControllerAccount reports whether account is the machine account of a domain controller.
 func (s *SAM) IsControllerAccount(account *Account) bool {
 	return account.PrimaryGroup == s.domain.SID.Child(security.RIDDomainControllers)
-}
-
-// ServicesOf lists the services that run under an account. For a machine, the
-// first is its host service.
-func (s *SAM) ServicesOf(account *Account) []string {
-	if account.Kind != Machine {
-		return account.Settings.ServiceNames
-	}
-	hostService := s.domain.ServiceName(account.Name)
-	return append([]string{hostService}, account.Settings.ServiceNames...)
 }

@@ -173,9 +173,13 @@ func (s *SAM) currentCredential(ctx context.Context, name string) (credential, s
 	dummy := s.dummyCredential(bareName)
 	unknown := security.Principal{Name: s.domain.Name + `\` + bareName}
 
+	find := s.FindName
+	if s.isController() {
+		find = s.FindClient
+	}
 	var principal security.Principal
 	history, err := store.Read(ctx, s.config.Store, func(r store.Reader) ([]credential, error) {
-		account, err := s.FindName(r, name)
+		account, err := find(r, name)
 		if err != nil || account == nil {
 			principal = unknown
 			return nil, err

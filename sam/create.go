@@ -193,6 +193,9 @@ func (s *SAM) create(tx store.Tx, by *security.Token, pending *pendingAccount) (
 	if err != nil {
 		return nil, err
 	}
+	if err := s.resolveDelegateFrom(tx, &account.Settings); err != nil {
+		return nil, err
+	}
 	if err := s.editEntry(tx, by, account, pending.request.Place, stored); err != nil {
 		return nil, err
 	}

@@ -11,9 +11,9 @@ import (
 	"example.com/ntauth/internal/store"
 )
 
-// KeyOverlap is how long a key that has been replaced can still open tickets. It
-// is the lifetime of a ticket plus the tolerated clock skew.
-const KeyOverlap = 10*time.Hour + 5*time.Minute
+// KeyOverlap is how long a key that has been replaced can still open tickets. It is the default lifetime of a ticket
+// plus the tolerated clock skew. It does not follow the policy, which a member does not know.
+const KeyOverlap = defaultTicketLifetime + 5*time.Minute
 
 // maxCredentials limits the record of an account whose key is set over and over.
 const maxCredentials = 64

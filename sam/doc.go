@@ -1,5 +1,5 @@
 // Package sam is the Security Account Manager. It keeps a machine's users and
-// groups, their passwords and keys, and the password and lockout policy. On a
+// groups, their passwords and keys, and the policy for passwords, lockout and tickets. On a
 // domain controller these are the domain's, and they include machine accounts.
 //
 // To manage accounts from another program, call SamService through package
@@ -26,7 +26,7 @@
 //	Types       sam.go, domain.go, account.go, settings.go, claims.go, policy.go
 //	Storage     tables.go, index.go, rid.go, verify.go
 //	Setting up  provision.go, wellknown.go, migrate.go, migrate_directory.go
-//	Names       name.go, lookalike.go
+//	Names       name.go, lookalike.go, client_name.go, service_name.go
 //	Managing    find.go, create.go, update.go, modify.go, delete.go, administrator.go, audit.go
 //	Groups      members.go, group_type.go, primary_group.go
 //	Directory   entry.go, attributes.go, principal_name.go, unit.go, directory_read.go

@@ -3,11 +3,9 @@ package sam
 import (
 	"context"
 	"slices"
-	"strings"
 
 	"example.com/ntauth/internal/base/casefold"
 	"example.com/ntauth/internal/store"
-	"example.com/ntauth/internal/trace"
 	"example.com/ntauth/security"
 )
 
@@ -121,45 +119,16 @@ func (s *SAM) FindName(r store.Reader, ref string) (*Account, error) {
 	return account, nil
 }
 
-// FindService returns the account that a service runs under, or nil if there is none.
-func (s *SAM) FindService(r store.Reader, service string) (_ *Account, err error) {
-	defer trace.Leaf(r.Context(), "SAM", "FindService").End(&err)
-	account, err := s.findIn(r, services, service)
+// findNameOrMachine is like FindName, but also finds a machine by its name without the final $.
+func (s *SAM) findNameOrMachine(r store.Reader, ref string) (*Account, error) {
+	account, err := s.FindName(r, ref)
 	if account != nil || err != nil {
 		return account, err
 	}
-	return s.findDirectoryService(r, service)
-}
 
-// ImplicitServices returns the full names of the services that an account has without registering them.
-func (s *SAM) ImplicitServices(account *Account) []string {
-	if account.Kind != Machine {
-		return nil
-	}
-	hostService := s.domain.ServiceName(account.Name)
-	if !s.IsControllerAccount(account) {
-		return []string{hostService}
-	}
-	_, host, _ := strings.Cut(hostService, "/")
-	return []string{hostService, DirectoryServiceClass + "/" + host}
-}
-
-// findDirectoryService returns the controller that a name such as ldap/dc1.corp.example stands for, or nil.
-// A controller has those names without registering them.
-func (s *SAM) findDirectoryService(r store.Reader, service string) (*Account, error) {
-	// Windows adds the domain as a third part.
-	service = strings.TrimSuffix(strings.ToLower(service), "/"+s.domain.DNSName)
-	host, isLDAP := strings.CutPrefix(service, DirectoryServiceClass+"/")
-	if !isLDAP {
-		return nil, nil
-	}
-
-	machine := strings.TrimSuffix(host, "."+s.domain.DNSName)
-	if slices.Contains(s.config.DirectoryHosts, host) {
-		machine = s.config.Machine
-	}
-	account, err := s.findIn(r, names, Machine.storedName(machine))
-	if account == nil || !s.IsControllerAccount(account) {
+	domain, name := SplitName(ref)
+	account, err = s.FindName(r, domain+`\`+name+"$")
+	if account == nil || account.Kind != Machine {
 		return nil, err
 	}
 	return account, nil

@@ -183,6 +183,7 @@ func (s *SAM) applyDraft(account *Account, draft Draft) (Attributes, error) {
 	account.Inert = draft.Inert
 	account.Settings = draft.Settings
 	account.Settings.expandDelegateTo(s.domain)
+	account.Settings.sortEncryptionTypes()
 	moveIntoSettings(account, attributes)
 	return attributes, s.checkSettings(account)
 }

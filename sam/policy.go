@@ -1,6 +1,7 @@
 package sam
 
 import (
+	"cmp"
 	"context"
 	"math/bits"
 	"strings"
@@ -27,8 +28,15 @@ const (
 	minNamePartLength = 3
 )
 
-// A Policy holds the rules for passwords and lockout. A zero field switches its
-// rule off. The API reference for SamService describes each rule in full.
+// The lifetimes of tickets.
+const (
+	defaultTicketLifetime  = 10 * time.Hour
+	defaultRenewalLifetime = 7 * 24 * time.Hour
+	maxLifetime            = 365 * 24 * time.Hour
+)
+
+// A Policy holds the rules for passwords, lockout and tickets. A zero field switches its rule off, except that a zero
+// lifetime stands for the default. The API reference for SamService describes each rule in full.
 type Policy struct {
 	// MinLength is the least number of characters in a password.
 	MinLength uint32 `json:"min_length"`
@@ -47,6 +55,16 @@ type Policy struct {
 	LockoutWindow time.Duration `json:"lockout_window"`
 	// LockoutDuration is how long a lockout lasts. Zero means until an administrator ends it.
 	LockoutDuration time.Duration `json:"lockout_duration"`
+
+	// TicketLifetime is the longest time for which a ticket is valid.
+	TicketLifetime time.Duration `json:"ticket_lifetime,omitempty"`
+	// RenewalLifetime is how long after a logon its tickets can be renewed.
+	RenewalLifetime time.Duration `json:"renewal_lifetime,omitempty"`
+}
+
+// Lifetimes returns TicketLifetime and RenewalLifetime, with the default in place of zero.
+func (p Policy) Lifetimes() (ticket, renewal time.Duration) {
+	return cmp.Or(p.TicketLifetime, defaultTicketLifetime), cmp.Or(p.RenewalLifetime, defaultRenewalLifetime)
 }
 
 // DefaultPolicy returns the policy of a new domain or machine.
@@ -64,7 +82,7 @@ func DefaultPolicy() Policy {
 func (p Policy) Check() error {
 	invalid := security.StatusInvalidParameter.Errorf
 	switch {
-	case min(p.MaxAge, p.MinAge, p.LockoutWindow, p.LockoutDuration) < 0:
+	case min(p.MaxAge, p.MinAge, p.LockoutWindow, p.LockoutDuration, p.TicketLifetime, p.RenewalLifetime) < 0:
 		return invalid("a duration in the policy is negative")
 	case p.MinLength > maxPasswordLength:
 		return invalid("the minimum password length is %d, but no password may have more than %d characters",
@@ -78,6 +96,10 @@ func (p Policy) Check() error {
 	case p.LockoutDuration > 0 && p.LockoutWindow > p.LockoutDuration:
 		return invalid("the lockout window, %s, is longer than the lockout duration, %s",
 			p.LockoutWindow, p.LockoutDuration)
+	case p.TicketLifetime%time.Second != 0 || p.RenewalLifetime%time.Second != 0:
+		return invalid("the ticket and renewal lifetimes must be whole seconds, because the times in a ticket are")
+	case max(p.TicketLifetime, p.RenewalLifetime) > maxLifetime:
+		return invalid("the ticket and renewal lifetimes can be at most 365 days")
 	}
 	return nil
 }
@@ -192,7 +214,10 @@ func (s *SAM) UpdatePolicy(
 
 // auditFields returns the policy as the audit log shows it, with durations as text and not in nanoseconds.
 func (p Policy) auditFields() map[string]any {
+	ticketLifetime, renewalLifetime := p.Lifetimes()
 	return map[string]any{
+		"ticket_lifetime":   ticketLifetime.String(),
+		"renewal_lifetime":  renewalLifetime.String(),
 		"min_length":        p.MinLength,
 		"complexity":        p.Complexity,
 		"history":           p.History,

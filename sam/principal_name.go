@@ -12,11 +12,20 @@ import (
 	"example.com/ntauth/security"
 )
 
-// A user principal name is a name of the form name@domain, with which a user can bind to the directory. Every account
-// has an implicit one, which is made from its own name, and can have another in the attribute userPrincipalName.
+// A user principal name is a name of the form name@domain, with which a user can log on or bind to the directory.
+// Every account has an implicit one, which is made from its own name, and can have another in the attribute
+// userPrincipalName.
 
 func (s *SAM) defaultPrincipalName(account *Account) string {
 	return account.Name + "@" + s.domain.DNSName
+}
+
+// PrincipalNameOf returns an account's user principal name, and whether that is the one in its attributes.
+func (s *SAM) PrincipalNameOf(account *Account) (name string, isExplicit bool) {
+	if explicit := account.Entry.Attributes.First(schema.PrincipalName); explicit != "" {
+		return explicit, true
+	}
+	return s.defaultPrincipalName(account), false
 }
 
 // checkPrincipalNameIsFree refuses a new name, or a new userPrincipalName, that would make one principal name stand

@@ -6,6 +6,8 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"example.com/ntauth/internal/kerberos/enctype"
+	"example.com/ntauth/internal/store"
 	"example.com/ntauth/security"
 )
 
@@ -37,6 +39,11 @@ type Settings struct {
 	DelegateTo []string `json:"delegate_to,omitempty"`
 	// ProtocolTransition extends DelegateTo to clients that did not present a ticket.
 	ProtocolTransition bool `json:"protocol_transition,omitempty"`
+	// DelegateFrom lets the listed accounts, and the members of the listed groups, act as their clients towards this
+	// account's services. It is stored as SIDs, and a change may give names in their place.
+	DelegateFrom []string `json:"delegate_from,omitempty"`
+	// EncryptionTypes, if not empty, lists the only Kerberos encryption types that the account's software can use.
+	EncryptionTypes []int `json:"encryption_types,omitempty"`
 
 	// Clearance is the highest label that the account can read.
 	Clearance security.Label `json:"clearance,omitzero"`
@@ -85,6 +92,48 @@ func (s *Settings) expandDelegateTo(domain Domain) {
 	s.DelegateTo = expanded
 }
 
+// sortEncryptionTypes gives EncryptionTypes its stored form, which is ascending and has each type once.
+func (s *Settings) sortEncryptionTypes() {
+	s.EncryptionTypes = slices.Compact(slices.Sorted(slices.Values(s.EncryptionTypes)))
+}
+
+// resolveDelegateFrom replaces each name in DelegateFrom by its SID, so that the permission follows an account that is
+// renamed and never passes to one that takes its name. It makes a new slice, because the caller may share the old one.
+func (s *SAM) resolveDelegateFrom(r store.Reader, settings *Settings) error {
+	var sids []string
+	for _, ref := range settings.DelegateFrom {
+		sid, err := s.delegatorSID(r, ref)
+		if err != nil {
+			return err
+		}
+		if !s.domain.Holds(sid) {
+			return security.StatusInvalidParameter.Errorf(
+				"delegate_from cannot list %.80q, because only accounts of %s get tickets", ref, s.domain.Name)
+		}
+		if !slices.Contains(sids, sid.String()) {
+			sids = append(sids, sid.String())
+		}
+	}
+	settings.DelegateFrom = sids
+	return nil
+}
+
+// delegatorSID does not look a SID up, because the list may still hold that of an account which has been deleted.
+func (s *SAM) delegatorSID(r store.Reader, ref string) (security.SID, error) {
+	if sid, err := security.ParseSID(ref); err == nil {
+		return sid, nil
+	}
+	account, err := s.findNameOrMachine(r, ref)
+	if err != nil {
+		return security.SID{}, err
+	}
+	if account == nil {
+		return security.SID{}, security.StatusNoneMapped.Errorf(
+			"delegate_from cannot list %.80q, because %s has no such account", ref, s.domain.Name)
+	}
+	return account.SID, nil
+}
+
 // checkSettings refuses settings that are malformed, or that this account may not have.
 func (s *SAM) checkSettings(account *Account) error {
 	settings := &account.Settings
@@ -95,11 +144,11 @@ func (s *SAM) checkSettings(account *Account) error {
 	}
 	if hasServiceSettings && !s.isController() {
 		return security.StatusInvalidDomainRole.Errorf(
-			"a local account cannot have service names or delegation settings: use a domain account")
+			"a local account cannot have service names, delegation settings or encryption types: use a domain account")
 	}
 	if account.rid() == security.RIDKrbtgt && (hasServiceSettings || !settings.Disabled) {
 		return security.StatusSpecialAccount.Errorf(
-			"krbtgt must stay disabled, and cannot have service names or delegation settings")
+			"krbtgt must stay disabled, and cannot have service names, delegation settings or encryption types")
 	}
 	if s.IsControllerAccount(account) && settings.restrictsLogon() {
 		return security.StatusSpecialAccount.Errorf(
@@ -112,9 +161,10 @@ func (s *Settings) hasOnlyDescription() bool {
 	return reflect.DeepEqual(*s, Settings{Description: s.Description})
 }
 
-// hasServiceSettings reports whether the account has service names or may delegate.
+// hasServiceSettings reports whether the account has any of the settings that only the KDC uses.
 func (s *Settings) hasServiceSettings() bool {
-	return len(s.ServiceNames) > 0 || len(s.DelegateTo) > 0 || s.TrustedForDelegation || s.ProtocolTransition
+	delegates := len(s.DelegateTo) > 0 || len(s.DelegateFrom) > 0 || s.TrustedForDelegation || s.ProtocolTransition
+	return delegates || len(s.ServiceNames) > 0 || len(s.EncryptionTypes) > 0
 }
 
 // restrictsLogon reports whether there is any time or place at which the account cannot log on.
@@ -129,10 +179,11 @@ func (s *Settings) check() error {
 		return security.StatusInvalidParameter.Errorf(
 			"a display name or description has more than %d characters", maxTextLength)
 	}
-	longestList := max(len(s.Workstations), len(s.LogonHours), len(s.ServiceNames), len(s.DelegateTo))
+	longestList := max(
+		len(s.Workstations), len(s.LogonHours), len(s.ServiceNames), len(s.DelegateTo), len(s.DelegateFrom))
 	if longestList > maxListLength {
 		return security.StatusInvalidParameter.Errorf(
-			"a list of workstations, hours or services has more than %d items", maxListLength)
+			"a list of workstations, hours, services or accounts has more than %d items", maxListLength)
 	}
 
 	for _, machine := range s.Workstations {
@@ -148,6 +199,12 @@ func (s *Settings) check() error {
 	for _, service := range slices.Concat(s.ServiceNames, s.DelegateTo) {
 		if err := CheckServiceName(service); err != nil {
 			return err
+		}
+	}
+	for _, number := range s.EncryptionTypes {
+		if !enctype.Type(number).IsSupported() {
+			return security.StatusInvalidParameter.Errorf(
+				"the encryption type %d is not supported: expected one of the AES types, 17 to 20", number)
 		}
 	}
 	return checkClaims(s.Claims)

@@ -57,6 +57,9 @@ func (s *SAM) update(tx store.Tx, by *security.Token, account *Account, change *
 	if err != nil {
 		return err
 	}
+	if err := s.resolveDelegateFrom(tx, &account.Settings); err != nil {
+		return err
+	}
 
 	if err := s.unindex(tx, before); err != nil {
 		return err

@@ -27,12 +27,19 @@ const (
 
 	// Preferred is the type whose key the KDC's gRPC interface uses.
 	Preferred = AES256SHA384
-	// ForTickets is the type with which RFC 4120 tickets are encrypted. All software for Active Directory supports it.
+	// ForTickets is the type with which RFC 4120 tickets are encrypted, unless their service's account lists its types.
+	// All software for Active Directory supports it.
 	ForTickets = AES256SHA1
 )
 
+// StrongestFirst returns the supported types, from the strongest to the weakest.
+func StrongestFirst() []Type {
+	return []Type{AES256SHA384, AES256SHA1, AES128SHA256, AES128SHA1}
+}
+
 // A profile holds the parameters of an encryption type. Sizes are in bytes.
 type profile struct {
+	name         string
 	keySize      int
 	macSize      int
 	newHash      func() hash.Hash
@@ -40,10 +47,12 @@ type profile struct {
 }
 
 var profiles = map[Type]profile{
-	AES128SHA1:   {keySize: 16, macSize: 12, newHash: sha1.New, checksumType: 15},
-	AES256SHA1:   {keySize: 32, macSize: 12, newHash: sha1.New, checksumType: 16},
-	AES128SHA256: {keySize: 16, macSize: 16, newHash: sha256.New, checksumType: 19},
-	AES256SHA384: {keySize: 32, macSize: 24, newHash: sha512.New384, checksumType: 20},
+	AES128SHA1:   {name: "aes128-cts-hmac-sha1-96", keySize: 16, macSize: 12, newHash: sha1.New, checksumType: 15},
+	AES256SHA1:   {name: "aes256-cts-hmac-sha1-96", keySize: 32, macSize: 12, newHash: sha1.New, checksumType: 16},
+	AES128SHA256: {name: "aes128-cts-hmac-sha256-128", keySize: 16, macSize: 16, newHash: sha256.New, checksumType: 19},
+	AES256SHA384: {
+		name: "aes256-cts-hmac-sha384-192", keySize: 32, macSize: 24, newHash: sha512.New384, checksumType: 20,
+	},
 }
 
 // MaxMACSize is the largest macSize of any profile.
@@ -52,6 +61,16 @@ const MaxMACSize = 24
 // IsSupported reports whether t is one of the four AES types.
 func (t Type) IsSupported() bool {
 	return t.KeySize() > 0
+}
+
+// Name returns the name that the RFCs give the type, or "" if the type is not supported.
+func (t Type) Name() string {
+	return profiles[t].name
+}
+
+// ChecksumSize returns the size of the type's checksums in bytes.
+func (t Type) ChecksumSize() int {
+	return profiles[t].macSize
 }
 
 // KeySize returns the size of the type's keys in bytes, or 0 if the type is not supported.

@@ -46,15 +46,11 @@ func FromSecret(encType Type, secret keys.Key) keys.Key {
 
 // FromPassword is the string-to-key function of one encryption type (RFC 3962 4 and RFC 8009 4).
 func FromPassword(encType Type, password, salt string) keys.Key {
-	// RFC 8009 puts the name of the type before the salt.
-	switch encType {
-	case AES128SHA256:
-		return stringToKey(encType, password, "aes128-cts-hmac-sha256-128\x00"+salt, rfc8009Iterations)
-	case AES256SHA384:
-		return stringToKey(encType, password, "aes256-cts-hmac-sha384-192\x00"+salt, rfc8009Iterations)
-	default:
+	if encType.isRFC3962() {
 		return stringToKey(encType, password, salt, rfc3962Iterations)
 	}
+	// RFC 8009 puts the name of the type before the salt.
+	return stringToKey(encType, password, encType.Name()+"\x00"+salt, rfc8009Iterations)
 }
 
 func stringToKey(encType Type, password, salt string, iterations int) keys.Key {

@@ -66,6 +66,8 @@ func Settings(s sam.Settings) *pb.AccountSettings {
 		TrustedForDelegation: s.TrustedForDelegation,
 		DelegateTo:           s.DelegateTo,
 		ProtocolTransition:   s.ProtocolTransition,
+		DelegateFrom:         s.DelegateFrom,
+		EncryptionTypes:      Map(s.EncryptionTypes, func(number int) int32 { return int32(number) }),
 		Clearance:            s.Clearance.Name,
 		LogonHours:           Map(s.LogonHours, LogonHours),
 	}
@@ -91,6 +93,10 @@ func ParseSettings(s *pb.AccountSettings) (sam.Settings, error) {
 	for _, h := range s.GetLogonHours() {
 		hours = append(hours, ParseLogonHours(h))
 	}
+	var encryptionTypes []int
+	for _, number := range s.GetEncryptionTypes() {
+		encryptionTypes = append(encryptionTypes, int(number))
+	}
 
 	return sam.Settings{
 		DisplayName:          s.GetDisplayName(),
@@ -107,6 +113,8 @@ func ParseSettings(s *pb.AccountSettings) (sam.Settings, error) {
 		TrustedForDelegation: s.GetTrustedForDelegation(),
 		DelegateTo:           s.GetDelegateTo(),
 		ProtocolTransition:   s.GetProtocolTransition(),
+		DelegateFrom:         s.GetDelegateFrom(),
+		EncryptionTypes:      encryptionTypes,
 	}, nil
 }
 

@@ -1,6 +1,8 @@
 package protoconv
 
 import (
+	"time"
+
 	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/fieldmaskpb"
 
@@ -9,7 +11,7 @@ import (
 	"example.com/ntauth/security"
 )
 
-// Policy converts a password and lockout policy.
+// Policy converts a policy.
 func Policy(p *sam.Policy) *pb.AccountPolicy {
 	return &pb.AccountPolicy{
 		MinPasswordLength:  p.MinLength,
@@ -20,7 +22,17 @@ func Policy(p *sam.Policy) *pb.AccountPolicy {
 		LockoutThreshold:   p.LockoutThreshold,
 		LockoutWindow:      durationpb.New(p.LockoutWindow),
 		LockoutDuration:    durationpb.New(p.LockoutDuration),
+		TicketLifetime:     lifetime(p.TicketLifetime),
+		RenewalLifetime:    lifetime(p.RenewalLifetime),
 	}
+}
+
+// lifetime leaves a lifetime unset if the policy has the default.
+func lifetime(d time.Duration) *durationpb.Duration {
+	if d == 0 {
+		return nil
+	}
+	return durationpb.New(d)
 }
 
 // parsePolicy is the inverse of Policy.
@@ -34,6 +46,8 @@ func parsePolicy(p *pb.AccountPolicy) sam.Policy {
 		LockoutThreshold: p.GetLockoutThreshold(),
 		LockoutWindow:    p.GetLockoutWindow().AsDuration(),
 		LockoutDuration:  p.GetLockoutDuration().AsDuration(),
+		TicketLifetime:   p.GetTicketLifetime().AsDuration(),
+		RenewalLifetime:  p.GetRenewalLifetime().AsDuration(),
 	}
 }
 

@@ -414,8 +414,8 @@ type GetInitialTicketRequest struct {
 	Client string `protobuf:"bytes,1,opt,name=client,proto3" json:"client,omitempty"`
 	// The machine at which the client is logging on.
 	Workstation string `protobuf:"bytes,2,opt,name=workstation,proto3" json:"workstation,omitempty"`
-	// The service that the ticket is for. The default is "krbtgt/" followed by the realm. The only
-	// other choice is "kadmin/changepw", for which the KDC accepts an expired password.
+	// The service that the ticket is for. The default is "krbtgt/" followed by the realm. For
+	// "kadmin/changepw", the KDC accepts an expired password.
 	Service string `protobuf:"bytes,3,opt,name=service,proto3" json:"service,omitempty"`
 	// An authenticator, sealed under the client's long-term key.
 	SealedTimestamp []byte `protobuf:"bytes,4,opt,name=sealed_timestamp,json=sealedTimestamp,proto3" json:"sealed_timestamp,omitempty"`
@@ -532,7 +532,7 @@ type GetServiceTicketRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The client's initial ticket.
 	Proof *TicketProof `protobuf:"bytes,1,opt,name=proof,proto3" json:"proof,omitempty"`
-	// The service's name. Case is ignored.
+	// Any of the service's names. Case is ignored.
 	Service       string `protobuf:"bytes,2,opt,name=service,proto3" json:"service,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1353,10 +1353,11 @@ func (x *ExportKeytabRequest) GetAccount() string {
 type ExportKeytabResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The keytab file, in MIT's format. For each key version that still opens tickets, it has the
-	// keys of encryption types 17 to 20.
+	// keys of the account's encryption types.
 	Keytab []byte `protobuf:"bytes,1,opt,name=keytab,proto3" json:"keytab,omitempty"`
 	// The principal names in the file, as in "HTTP/app.corp.example@CORP.EXAMPLE". The account's name
-	// comes first, followed by the names of its services.
+	// comes first, followed by the names of its services. The file also has the keys under the other
+	// names by which clients commonly ask for the account, which are not listed here.
 	Principals []string `protobuf:"bytes,2,rep,name=principals,proto3" json:"principals,omitempty"`
 	// The version of the newest key.
 	KeyVersion    uint32 `protobuf:"varint,3,opt,name=key_version,json=keyVersion,proto3" json:"key_version,omitempty"`

@@ -67,19 +67,20 @@ type KdcServiceClient interface {
 	// KDC_ERR_S_PRINCIPAL_UNKNOWN if there is no such service.
 	GetServiceTicket(ctx context.Context, in *GetServiceTicketRequest, opts ...grpc.CallOption) (*GetServiceTicketResponse, error)
 	// Renews a ticket that has not expired. The new ticket has the same lifetime, but ends no later
-	// than 7 days after the logon.
+	// than the policy's renewal_lifetime after the logon.
 	RenewTicket(ctx context.Context, in *RenewTicketRequest, opts ...grpc.CallOption) (*RenewTicketResponse, error)
 	// Issues a copy of an initial ticket, which the client can hand to a service that is trusted for
 	// delegation. Possible error: KDC_ERR_BADOPTION.
 	ForwardTicket(ctx context.Context, in *ForwardTicketRequest, opts ...grpc.CallOption) (*ForwardTicketResponse, error)
 	// Issues a ticket from a user to the calling service, without the user's password (S4U2Self). The
-	// service can use the ticket as evidence for delegation only if its account has
+	// service can use the ticket as evidence for its delegate_to only if its account has
 	// protocol_transition. AcceptContext turns the ticket into a token at the identification level,
 	// unless the caller of AcceptContext has SeTcbPrivilege enabled.
 	GetTicketForUser(ctx context.Context, in *GetTicketForUserRequest, opts ...grpc.CallOption) (*GetTicketForUserResponse, error)
 	// Issues a ticket with which the calling service can reach another service in its client's name
-	// (S4U2Proxy). Possible error: KDC_ERR_BADOPTION. Its ntstatus is NO_CREDENTIALS if the calling
-	// service may not delegate to any service.
+	// (S4U2Proxy). Either the caller's delegate_to or the other account's delegate_from must allow it.
+	// Possible error: KDC_ERR_BADOPTION. Its ntstatus is NO_CREDENTIALS if neither does and the
+	// caller's delegate_to is empty.
 	GetDelegatedTicket(ctx context.Context, in *GetDelegatedTicketRequest, opts ...grpc.CallOption) (*GetDelegatedTicketResponse, error)
 	// Changes the client's own password, or lets an administrator reset the password of another user.
 	// Possible errors: PASSWORD_RESTRICTION, ACCESS_DENIED, NO_SUCH_USER.
@@ -266,19 +267,20 @@ type KdcServiceServer interface {
 	// KDC_ERR_S_PRINCIPAL_UNKNOWN if there is no such service.
 	GetServiceTicket(context.Context, *GetServiceTicketRequest) (*GetServiceTicketResponse, error)
 	// Renews a ticket that has not expired. The new ticket has the same lifetime, but ends no later
-	// than 7 days after the logon.
+	// than the policy's renewal_lifetime after the logon.
 	RenewTicket(context.Context, *RenewTicketRequest) (*RenewTicketResponse, error)
 	// Issues a copy of an initial ticket, which the client can hand to a service that is trusted for
 	// delegation. Possible error: KDC_ERR_BADOPTION.
 	ForwardTicket(context.Context, *ForwardTicketRequest) (*ForwardTicketResponse, error)
 	// Issues a ticket from a user to the calling service, without the user's password (S4U2Self). The
-	// service can use the ticket as evidence for delegation only if its account has
+	// service can use the ticket as evidence for its delegate_to only if its account has
 	// protocol_transition. AcceptContext turns the ticket into a token at the identification level,
 	// unless the caller of AcceptContext has SeTcbPrivilege enabled.
 	GetTicketForUser(context.Context, *GetTicketForUserRequest) (*GetTicketForUserResponse, error)
 	// Issues a ticket with which the calling service can reach another service in its client's name
-	// (S4U2Proxy). Possible error: KDC_ERR_BADOPTION. Its ntstatus is NO_CREDENTIALS if the calling
-	// service may not delegate to any service.
+	// (S4U2Proxy). Either the caller's delegate_to or the other account's delegate_from must allow it.
+	// Possible error: KDC_ERR_BADOPTION. Its ntstatus is NO_CREDENTIALS if neither does and the
+	// caller's delegate_to is empty.
 	GetDelegatedTicket(context.Context, *GetDelegatedTicketRequest) (*GetDelegatedTicketResponse, error)
 	// Changes the client's own password, or lets an administrator reset the password of another user.
 	// Possible errors: PASSWORD_RESTRICTION, ACCESS_DENIED, NO_SUCH_USER.

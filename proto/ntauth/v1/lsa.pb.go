@@ -2003,10 +2003,17 @@ type AcceptContextRequest struct {
 	// token of a standard Kerberos client, as decoded from the header "Authorization: Negotiate". Any
 	// other mechanism, such as NTLM, fails with NOT_SUPPORTED.
 	Context []byte `protobuf:"bytes,1,opt,name=context,proto3" json:"context,omitempty"`
-	// The service that the context must be addressed to. The default is the machine's host service.
-	// For a service that runs under a service account, make the call with that account's token. If
-	// that token lacks SeImpersonatePrivilege, the client's token is at the identification level.
-	Service       string `protobuf:"bytes,2,opt,name=service,proto3" json:"service,omitempty"`
+	// Any name of the account that is to accept the context. A ticket to any of that account's names
+	// is accepted, as in Windows. If this is empty, the account is the machine's or the caller's. For
+	// a service that runs under a service account, make the call with that account's token. If that
+	// token lacks SeImpersonatePrivilege, the client's token is at the identification level.
+	Service string `protobuf:"bytes,2,opt,name=service,proto3" json:"service,omitempty"`
+	// Whether the caller can carry on a SPNEGO negotiation. If so, a response may have a continuation
+	// in place of a token. Otherwise a client that needs one fails with NOT_SUPPORTED, so that
+	// success always means that the client is authenticated.
+	AllowContinue bool `protobuf:"varint,3,opt,name=allow_continue,json=allowContinue,proto3" json:"allow_continue,omitempty"`
+	// The continuation from the previous response for the same client, if there was one.
+	Continuation  []byte `protobuf:"bytes,4,opt,name=continuation,proto3" json:"continuation,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2055,14 +2062,33 @@ func (x *AcceptContextRequest) GetService() string {
 	return ""
 }
 
+func (x *AcceptContextRequest) GetAllowContinue() bool {
+	if x != nil {
+		return x.AllowContinue
+	}
+	return false
+}
+
+func (x *AcceptContextRequest) GetContinuation() []byte {
+	if x != nil {
+		return x.Continuation
+	}
+	return nil
+}
+
 // A network logon.
 type AcceptContextResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The client's impersonation token on this machine.
+	// The client's impersonation token on this machine. It is unset if there is a continuation.
 	Token *Token `protobuf:"bytes,1,opt,name=token,proto3" json:"token,omitempty"`
 	// Opaque bytes that the client passes to CompleteContext. For a standard Kerberos client, this is
 	// the token to send back to it. It is empty if the client is anonymous or expects no reply.
-	Reply         []byte `protobuf:"bytes,2,opt,name=reply,proto3" json:"reply,omitempty"`
+	Reply []byte `protobuf:"bytes,2,opt,name=reply,proto3" json:"reply,omitempty"`
+	// If this is set, the client is not authenticated yet. Send it the reply, and call again within
+	// five minutes with its answer and with these opaque bytes. Do not send them to the client.
+	Continuation []byte `protobuf:"bytes,3,opt,name=continuation,proto3" json:"continuation,omitempty"`
+	// The name of the service that the client's ticket is for. It is empty for an anonymous client.
+	Service       string `protobuf:"bytes,4,opt,name=service,proto3" json:"service,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2109,6 +2135,20 @@ func (x *AcceptContextResponse) GetReply() []byte {
 		return x.Reply
 	}
 	return nil
+}
+
+func (x *AcceptContextResponse) GetContinuation() []byte {
+	if x != nil {
+		return x.Continuation
+	}
+	return nil
+}
+
+func (x *AcceptContextResponse) GetService() string {
+	if x != nil {
+		return x.Service
+	}
+	return ""
 }
 
 // Asks to check a server's reply.
@@ -4085,13 +4125,17 @@ const file_ntauth_v1_lsa_proto_rawDesc = "" +
 	"\x19InitializeContextResponse\x12\x18\n" +
 	"\acontext\x18\x01 \x01(\fR\acontext\x123\n" +
 	"\x05level\x18\x02 \x01(\x0e2\x1d.ntauth.v1.ImpersonationLevelR\x05level\x12\x18\n" +
-	"\aservice\x18\x03 \x01(\tR\aservice\"J\n" +
+	"\aservice\x18\x03 \x01(\tR\aservice\"\x95\x01\n" +
 	"\x14AcceptContextRequest\x12\x18\n" +
 	"\acontext\x18\x01 \x01(\fR\acontext\x12\x18\n" +
-	"\aservice\x18\x02 \x01(\tR\aservice\"U\n" +
+	"\aservice\x18\x02 \x01(\tR\aservice\x12%\n" +
+	"\x0eallow_continue\x18\x03 \x01(\bR\rallowContinue\x12\"\n" +
+	"\fcontinuation\x18\x04 \x01(\fR\fcontinuation\"\x93\x01\n" +
 	"\x15AcceptContextResponse\x12&\n" +
 	"\x05token\x18\x01 \x01(\v2\x10.ntauth.v1.TokenR\x05token\x12\x14\n" +
-	"\x05reply\x18\x02 \x01(\fR\x05reply\"H\n" +
+	"\x05reply\x18\x02 \x01(\fR\x05reply\x12\"\n" +
+	"\fcontinuation\x18\x03 \x01(\fR\fcontinuation\x12\x18\n" +
+	"\aservice\x18\x04 \x01(\tR\aservice\"H\n" +
 	"\x16CompleteContextRequest\x12\x18\n" +
 	"\acontext\x18\x01 \x01(\fR\acontext\x12\x14\n" +
 	"\x05reply\x18\x02 \x01(\fR\x05reply\"\x19\n" +

@@ -187,9 +187,18 @@ type AccountSettings struct {
 	ProtocolTransition bool `protobuf:"varint,14,opt,name=protocol_transition,json=protocolTransition,proto3" json:"protocol_transition,omitempty"`
 	// The name of the highest label that the account can read. A change takes effect at its next
 	// logon. An empty name means the lowest label, and an unknown name fails with INVALID_LABEL.
-	Clearance     string `protobuf:"bytes,15,opt,name=clearance,proto3" json:"clearance,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Clearance string `protobuf:"bytes,15,opt,name=clearance,proto3" json:"clearance,omitempty"`
+	// The accounts that may connect to this account's services on behalf of their clients. A group
+	// stands for its members. This is resource-based constrained delegation. Give names or SIDs; a
+	// reply always has SIDs. An unknown name fails with NONE_MAPPED.
+	DelegateFrom []string `protobuf:"bytes,16,rep,name=delegate_from,json=delegateFrom,proto3" json:"delegate_from,omitempty"`
+	// The Kerberos encryption types that the account's software can use, from 17 to 20. Tickets to
+	// its services are encrypted with the strongest of them, and their session keys have one of them.
+	// The account can log on only with a key of one of them. With an empty list, tickets have type 18
+	// and the account can use all four. This affects only standard Kerberos software.
+	EncryptionTypes []int32 `protobuf:"varint,17,rep,packed,name=encryption_types,json=encryptionTypes,proto3" json:"encryption_types,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *AccountSettings) Reset() {
@@ -325,6 +334,20 @@ func (x *AccountSettings) GetClearance() string {
 		return x.Clearance
 	}
 	return ""
+}
+
+func (x *AccountSettings) GetDelegateFrom() []string {
+	if x != nil {
+		return x.DelegateFrom
+	}
+	return nil
+}
+
+func (x *AccountSettings) GetEncryptionTypes() []int32 {
+	if x != nil {
+		return x.EncryptionTypes
+	}
+	return nil
 }
 
 // A span of hours on one day of each week, in UTC.
@@ -3442,6 +3465,13 @@ type AccountPolicy struct {
 	// How long a lockout lasts. It must not be shorter than lockout_window. Zero means that the
 	// lockout lasts until an administrator unlocks the account. The initial value is 10 minutes.
 	LockoutDuration *durationpb.Duration `protobuf:"bytes,8,opt,name=lockout_duration,json=lockoutDuration,proto3" json:"lockout_duration,omitempty"`
+	// The longest time for which a ticket is valid, in whole seconds and at most 365 days. The token
+	// of a domain account expires no later than its ticket. Unset or zero means 10 hours. Only a
+	// controller's policy has an effect, and a change leaves existing tickets as they are.
+	TicketLifetime *durationpb.Duration `protobuf:"bytes,9,opt,name=ticket_lifetime,json=ticketLifetime,proto3" json:"ticket_lifetime,omitempty"`
+	// How long after a logon its tickets can be renewed, with the same limits. Unset or zero means
+	// 7 days. If it is no longer than ticket_lifetime, tickets cannot be renewed.
+	RenewalLifetime *durationpb.Duration `protobuf:"bytes,10,opt,name=renewal_lifetime,json=renewalLifetime,proto3" json:"renewal_lifetime,omitempty"`
 	unknownFields   protoimpl.UnknownFields
 	sizeCache       protoimpl.SizeCache
 }
@@ -3528,6 +3558,20 @@ func (x *AccountPolicy) GetLockoutWindow() *durationpb.Duration {
 func (x *AccountPolicy) GetLockoutDuration() *durationpb.Duration {
 	if x != nil {
 		return x.LockoutDuration
+	}
+	return nil
+}
+
+func (x *AccountPolicy) GetTicketLifetime() *durationpb.Duration {
+	if x != nil {
+		return x.TicketLifetime
+	}
+	return nil
+}
+
+func (x *AccountPolicy) GetRenewalLifetime() *durationpb.Duration {
+	if x != nil {
+		return x.RenewalLifetime
 	}
 	return nil
 }
@@ -3722,7 +3766,7 @@ var File_ntauth_v1_sam_proto protoreflect.FileDescriptor
 
 const file_ntauth_v1_sam_proto_rawDesc = "" +
 	"\n" +
-	"\x13ntauth/v1/sam.proto\x12\tntauth.v1\x1a\x1egoogle/protobuf/duration.proto\x1a google/protobuf/field_mask.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x15ntauth/v1/token.proto\"\x86\x05\n" +
+	"\x13ntauth/v1/sam.proto\x12\tntauth.v1\x1a\x1egoogle/protobuf/duration.proto\x1a google/protobuf/field_mask.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x15ntauth/v1/token.proto\"\xd6\x05\n" +
 	"\x0fAccountSettings\x12!\n" +
 	"\fdisplay_name\x18\x01 \x01(\tR\vdisplayName\x12 \n" +
 	"\vdescription\x18\x02 \x01(\tR\vdescription\x12\x1a\n" +
@@ -3742,7 +3786,9 @@ const file_ntauth_v1_sam_proto_rawDesc = "" +
 	"\vdelegate_to\x18\r \x03(\tR\n" +
 	"delegateTo\x12/\n" +
 	"\x13protocol_transition\x18\x0e \x01(\bR\x12protocolTransition\x12\x1c\n" +
-	"\tclearance\x18\x0f \x01(\tR\tclearance\"T\n" +
+	"\tclearance\x18\x0f \x01(\tR\tclearance\x12#\n" +
+	"\rdelegate_from\x18\x10 \x03(\tR\fdelegateFrom\x12)\n" +
+	"\x10encryption_types\x18\x11 \x03(\x05R\x0fencryptionTypes\"T\n" +
 	"\n" +
 	"LogonHours\x12\x10\n" +
 	"\x03day\x18\x01 \x01(\rR\x03day\x12\x1b\n" +
@@ -3944,7 +3990,7 @@ const file_ntauth_v1_sam_proto_rawDesc = "" +
 	"\x11DeleteUnitRequest\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12\x1c\n" +
 	"\trecursive\x18\x02 \x01(\bR\trecursive\"\x14\n" +
-	"\x12DeleteUnitResponse\"\xda\x03\n" +
+	"\x12DeleteUnitResponse\"\xe4\x04\n" +
 	"\rAccountPolicy\x12.\n" +
 	"\x13min_password_length\x18\x01 \x01(\rR\x11minPasswordLength\x12/\n" +
 	"\x13password_complexity\x18\x02 \x01(\bR\x12passwordComplexity\x12C\n" +
@@ -3953,7 +3999,10 @@ const file_ntauth_v1_sam_proto_rawDesc = "" +
 	"\x10password_history\x18\x05 \x01(\rR\x0fpasswordHistory\x12+\n" +
 	"\x11lockout_threshold\x18\x06 \x01(\rR\x10lockoutThreshold\x12@\n" +
 	"\x0elockout_window\x18\a \x01(\v2\x19.google.protobuf.DurationR\rlockoutWindow\x12D\n" +
-	"\x10lockout_duration\x18\b \x01(\v2\x19.google.protobuf.DurationR\x0flockoutDuration\"\x12\n" +
+	"\x10lockout_duration\x18\b \x01(\v2\x19.google.protobuf.DurationR\x0flockoutDuration\x12B\n" +
+	"\x0fticket_lifetime\x18\t \x01(\v2\x19.google.protobuf.DurationR\x0eticketLifetime\x12D\n" +
+	"\x10renewal_lifetime\x18\n" +
+	" \x01(\v2\x19.google.protobuf.DurationR\x0frenewalLifetime\"\x12\n" +
 	"\x10GetPolicyRequest\"E\n" +
 	"\x11GetPolicyResponse\x120\n" +
 	"\x06policy\x18\x01 \x01(\v2\x18.ntauth.v1.AccountPolicyR\x06policy\"\x81\x01\n" +
@@ -4143,69 +4192,71 @@ var file_ntauth_v1_sam_proto_depIdxs = []int32{
 	68, // 43: ntauth.v1.AccountPolicy.min_password_age:type_name -> google.protobuf.Duration
 	68, // 44: ntauth.v1.AccountPolicy.lockout_window:type_name -> google.protobuf.Duration
 	68, // 45: ntauth.v1.AccountPolicy.lockout_duration:type_name -> google.protobuf.Duration
-	58, // 46: ntauth.v1.GetPolicyResponse.policy:type_name -> ntauth.v1.AccountPolicy
-	58, // 47: ntauth.v1.SetPolicyRequest.policy:type_name -> ntauth.v1.AccountPolicy
-	65, // 48: ntauth.v1.SetPolicyRequest.update_mask:type_name -> google.protobuf.FieldMask
-	58, // 49: ntauth.v1.SetPolicyResponse.policy:type_name -> ntauth.v1.AccountPolicy
-	6,  // 50: ntauth.v1.SamService.CreateUser:input_type -> ntauth.v1.CreateUserRequest
-	8,  // 51: ntauth.v1.SamService.CreateGroup:input_type -> ntauth.v1.CreateGroupRequest
-	10, // 52: ntauth.v1.SamService.CreateMachine:input_type -> ntauth.v1.CreateMachineRequest
-	12, // 53: ntauth.v1.SamService.GetAccount:input_type -> ntauth.v1.GetAccountRequest
-	14, // 54: ntauth.v1.SamService.ListAccounts:input_type -> ntauth.v1.ListAccountsRequest
-	16, // 55: ntauth.v1.SamService.UpdateAccount:input_type -> ntauth.v1.UpdateAccountRequest
-	18, // 56: ntauth.v1.SamService.UpdateClaims:input_type -> ntauth.v1.UpdateClaimsRequest
-	20, // 57: ntauth.v1.SamService.UpdateAttributes:input_type -> ntauth.v1.UpdateAttributesRequest
-	22, // 58: ntauth.v1.SamService.MoveAccount:input_type -> ntauth.v1.MoveAccountRequest
-	24, // 59: ntauth.v1.SamService.RenameAccount:input_type -> ntauth.v1.RenameAccountRequest
-	26, // 60: ntauth.v1.SamService.DeleteAccount:input_type -> ntauth.v1.DeleteAccountRequest
-	28, // 61: ntauth.v1.SamService.UnlockAccount:input_type -> ntauth.v1.UnlockAccountRequest
-	30, // 62: ntauth.v1.SamService.SetPassword:input_type -> ntauth.v1.SetPasswordRequest
-	32, // 63: ntauth.v1.SamService.AddMember:input_type -> ntauth.v1.AddMemberRequest
-	34, // 64: ntauth.v1.SamService.RemoveMember:input_type -> ntauth.v1.RemoveMemberRequest
-	36, // 65: ntauth.v1.SamService.AddMembers:input_type -> ntauth.v1.AddMembersRequest
-	38, // 66: ntauth.v1.SamService.RemoveMembers:input_type -> ntauth.v1.RemoveMembersRequest
-	42, // 67: ntauth.v1.SamService.ListMembers:input_type -> ntauth.v1.ListMembersRequest
-	40, // 68: ntauth.v1.SamService.ListMemberships:input_type -> ntauth.v1.ListMembershipsRequest
-	45, // 69: ntauth.v1.SamService.GetIdentity:input_type -> ntauth.v1.GetIdentityRequest
-	47, // 70: ntauth.v1.SamService.ListIdentities:input_type -> ntauth.v1.ListIdentitiesRequest
-	50, // 71: ntauth.v1.SamService.CreateUnit:input_type -> ntauth.v1.CreateUnitRequest
-	52, // 72: ntauth.v1.SamService.ListUnits:input_type -> ntauth.v1.ListUnitsRequest
-	54, // 73: ntauth.v1.SamService.UpdateUnit:input_type -> ntauth.v1.UpdateUnitRequest
-	56, // 74: ntauth.v1.SamService.DeleteUnit:input_type -> ntauth.v1.DeleteUnitRequest
-	59, // 75: ntauth.v1.SamService.GetPolicy:input_type -> ntauth.v1.GetPolicyRequest
-	61, // 76: ntauth.v1.SamService.SetPolicy:input_type -> ntauth.v1.SetPolicyRequest
-	7,  // 77: ntauth.v1.SamService.CreateUser:output_type -> ntauth.v1.CreateUserResponse
-	9,  // 78: ntauth.v1.SamService.CreateGroup:output_type -> ntauth.v1.CreateGroupResponse
-	11, // 79: ntauth.v1.SamService.CreateMachine:output_type -> ntauth.v1.CreateMachineResponse
-	13, // 80: ntauth.v1.SamService.GetAccount:output_type -> ntauth.v1.GetAccountResponse
-	15, // 81: ntauth.v1.SamService.ListAccounts:output_type -> ntauth.v1.ListAccountsResponse
-	17, // 82: ntauth.v1.SamService.UpdateAccount:output_type -> ntauth.v1.UpdateAccountResponse
-	19, // 83: ntauth.v1.SamService.UpdateClaims:output_type -> ntauth.v1.UpdateClaimsResponse
-	21, // 84: ntauth.v1.SamService.UpdateAttributes:output_type -> ntauth.v1.UpdateAttributesResponse
-	23, // 85: ntauth.v1.SamService.MoveAccount:output_type -> ntauth.v1.MoveAccountResponse
-	25, // 86: ntauth.v1.SamService.RenameAccount:output_type -> ntauth.v1.RenameAccountResponse
-	27, // 87: ntauth.v1.SamService.DeleteAccount:output_type -> ntauth.v1.DeleteAccountResponse
-	29, // 88: ntauth.v1.SamService.UnlockAccount:output_type -> ntauth.v1.UnlockAccountResponse
-	31, // 89: ntauth.v1.SamService.SetPassword:output_type -> ntauth.v1.SetPasswordResponse
-	33, // 90: ntauth.v1.SamService.AddMember:output_type -> ntauth.v1.AddMemberResponse
-	35, // 91: ntauth.v1.SamService.RemoveMember:output_type -> ntauth.v1.RemoveMemberResponse
-	37, // 92: ntauth.v1.SamService.AddMembers:output_type -> ntauth.v1.AddMembersResponse
-	39, // 93: ntauth.v1.SamService.RemoveMembers:output_type -> ntauth.v1.RemoveMembersResponse
-	43, // 94: ntauth.v1.SamService.ListMembers:output_type -> ntauth.v1.ListMembersResponse
-	41, // 95: ntauth.v1.SamService.ListMemberships:output_type -> ntauth.v1.ListMembershipsResponse
-	46, // 96: ntauth.v1.SamService.GetIdentity:output_type -> ntauth.v1.GetIdentityResponse
-	48, // 97: ntauth.v1.SamService.ListIdentities:output_type -> ntauth.v1.ListIdentitiesResponse
-	51, // 98: ntauth.v1.SamService.CreateUnit:output_type -> ntauth.v1.CreateUnitResponse
-	53, // 99: ntauth.v1.SamService.ListUnits:output_type -> ntauth.v1.ListUnitsResponse
-	55, // 100: ntauth.v1.SamService.UpdateUnit:output_type -> ntauth.v1.UpdateUnitResponse
-	57, // 101: ntauth.v1.SamService.DeleteUnit:output_type -> ntauth.v1.DeleteUnitResponse
-	60, // 102: ntauth.v1.SamService.GetPolicy:output_type -> ntauth.v1.GetPolicyResponse
-	62, // 103: ntauth.v1.SamService.SetPolicy:output_type -> ntauth.v1.SetPolicyResponse
-	77, // [77:104] is the sub-list for method output_type
-	50, // [50:77] is the sub-list for method input_type
-	50, // [50:50] is the sub-list for extension type_name
-	50, // [50:50] is the sub-list for extension extendee
-	0,  // [0:50] is the sub-list for field type_name
+	68, // 46: ntauth.v1.AccountPolicy.ticket_lifetime:type_name -> google.protobuf.Duration
+	68, // 47: ntauth.v1.AccountPolicy.renewal_lifetime:type_name -> google.protobuf.Duration
+	58, // 48: ntauth.v1.GetPolicyResponse.policy:type_name -> ntauth.v1.AccountPolicy
+	58, // 49: ntauth.v1.SetPolicyRequest.policy:type_name -> ntauth.v1.AccountPolicy
+	65, // 50: ntauth.v1.SetPolicyRequest.update_mask:type_name -> google.protobuf.FieldMask
+	58, // 51: ntauth.v1.SetPolicyResponse.policy:type_name -> ntauth.v1.AccountPolicy
+	6,  // 52: ntauth.v1.SamService.CreateUser:input_type -> ntauth.v1.CreateUserRequest
+	8,  // 53: ntauth.v1.SamService.CreateGroup:input_type -> ntauth.v1.CreateGroupRequest
+	10, // 54: ntauth.v1.SamService.CreateMachine:input_type -> ntauth.v1.CreateMachineRequest
+	12, // 55: ntauth.v1.SamService.GetAccount:input_type -> ntauth.v1.GetAccountRequest
+	14, // 56: ntauth.v1.SamService.ListAccounts:input_type -> ntauth.v1.ListAccountsRequest
+	16, // 57: ntauth.v1.SamService.UpdateAccount:input_type -> ntauth.v1.UpdateAccountRequest
+	18, // 58: ntauth.v1.SamService.UpdateClaims:input_type -> ntauth.v1.UpdateClaimsRequest
+	20, // 59: ntauth.v1.SamService.UpdateAttributes:input_type -> ntauth.v1.UpdateAttributesRequest
+	22, // 60: ntauth.v1.SamService.MoveAccount:input_type -> ntauth.v1.MoveAccountRequest
+	24, // 61: ntauth.v1.SamService.RenameAccount:input_type -> ntauth.v1.RenameAccountRequest
+	26, // 62: ntauth.v1.SamService.DeleteAccount:input_type -> ntauth.v1.DeleteAccountRequest
+	28, // 63: ntauth.v1.SamService.UnlockAccount:input_type -> ntauth.v1.UnlockAccountRequest
+	30, // 64: ntauth.v1.SamService.SetPassword:input_type -> ntauth.v1.SetPasswordRequest
+	32, // 65: ntauth.v1.SamService.AddMember:input_type -> ntauth.v1.AddMemberRequest
+	34, // 66: ntauth.v1.SamService.RemoveMember:input_type -> ntauth.v1.RemoveMemberRequest
+	36, // 67: ntauth.v1.SamService.AddMembers:input_type -> ntauth.v1.AddMembersRequest
+	38, // 68: ntauth.v1.SamService.RemoveMembers:input_type -> ntauth.v1.RemoveMembersRequest
+	42, // 69: ntauth.v1.SamService.ListMembers:input_type -> ntauth.v1.ListMembersRequest
+	40, // 70: ntauth.v1.SamService.ListMemberships:input_type -> ntauth.v1.ListMembershipsRequest
+	45, // 71: ntauth.v1.SamService.GetIdentity:input_type -> ntauth.v1.GetIdentityRequest
+	47, // 72: ntauth.v1.SamService.ListIdentities:input_type -> ntauth.v1.ListIdentitiesRequest
+	50, // 73: ntauth.v1.SamService.CreateUnit:input_type -> ntauth.v1.CreateUnitRequest
+	52, // 74: ntauth.v1.SamService.ListUnits:input_type -> ntauth.v1.ListUnitsRequest
+	54, // 75: ntauth.v1.SamService.UpdateUnit:input_type -> ntauth.v1.UpdateUnitRequest
+	56, // 76: ntauth.v1.SamService.DeleteUnit:input_type -> ntauth.v1.DeleteUnitRequest
+	59, // 77: ntauth.v1.SamService.GetPolicy:input_type -> ntauth.v1.GetPolicyRequest
+	61, // 78: ntauth.v1.SamService.SetPolicy:input_type -> ntauth.v1.SetPolicyRequest
+	7,  // 79: ntauth.v1.SamService.CreateUser:output_type -> ntauth.v1.CreateUserResponse
+	9,  // 80: ntauth.v1.SamService.CreateGroup:output_type -> ntauth.v1.CreateGroupResponse
+	11, // 81: ntauth.v1.SamService.CreateMachine:output_type -> ntauth.v1.CreateMachineResponse
+	13, // 82: ntauth.v1.SamService.GetAccount:output_type -> ntauth.v1.GetAccountResponse
+	15, // 83: ntauth.v1.SamService.ListAccounts:output_type -> ntauth.v1.ListAccountsResponse
+	17, // 84: ntauth.v1.SamService.UpdateAccount:output_type -> ntauth.v1.UpdateAccountResponse
+	19, // 85: ntauth.v1.SamService.UpdateClaims:output_type -> ntauth.v1.UpdateClaimsResponse
+	21, // 86: ntauth.v1.SamService.UpdateAttributes:output_type -> ntauth.v1.UpdateAttributesResponse
+	23, // 87: ntauth.v1.SamService.MoveAccount:output_type -> ntauth.v1.MoveAccountResponse
+	25, // 88: ntauth.v1.SamService.RenameAccount:output_type -> ntauth.v1.RenameAccountResponse
+	27, // 89: ntauth.v1.SamService.DeleteAccount:output_type -> ntauth.v1.DeleteAccountResponse
+	29, // 90: ntauth.v1.SamService.UnlockAccount:output_type -> ntauth.v1.UnlockAccountResponse
+	31, // 91: ntauth.v1.SamService.SetPassword:output_type -> ntauth.v1.SetPasswordResponse
+	33, // 92: ntauth.v1.SamService.AddMember:output_type -> ntauth.v1.AddMemberResponse
+	35, // 93: ntauth.v1.SamService.RemoveMember:output_type -> ntauth.v1.RemoveMemberResponse
+	37, // 94: ntauth.v1.SamService.AddMembers:output_type -> ntauth.v1.AddMembersResponse
+	39, // 95: ntauth.v1.SamService.RemoveMembers:output_type -> ntauth.v1.RemoveMembersResponse
+	43, // 96: ntauth.v1.SamService.ListMembers:output_type -> ntauth.v1.ListMembersResponse
+	41, // 97: ntauth.v1.SamService.ListMemberships:output_type -> ntauth.v1.ListMembershipsResponse
+	46, // 98: ntauth.v1.SamService.GetIdentity:output_type -> ntauth.v1.GetIdentityResponse
+	48, // 99: ntauth.v1.SamService.ListIdentities:output_type -> ntauth.v1.ListIdentitiesResponse
+	51, // 100: ntauth.v1.SamService.CreateUnit:output_type -> ntauth.v1.CreateUnitResponse
+	53, // 101: ntauth.v1.SamService.ListUnits:output_type -> ntauth.v1.ListUnitsResponse
+	55, // 102: ntauth.v1.SamService.UpdateUnit:output_type -> ntauth.v1.UpdateUnitResponse
+	57, // 103: ntauth.v1.SamService.DeleteUnit:output_type -> ntauth.v1.DeleteUnitResponse
+	60, // 104: ntauth.v1.SamService.GetPolicy:output_type -> ntauth.v1.GetPolicyResponse
+	62, // 105: ntauth.v1.SamService.SetPolicy:output_type -> ntauth.v1.SetPolicyResponse
+	79, // [79:106] is the sub-list for method output_type
+	52, // [52:79] is the sub-list for method input_type
+	52, // [52:52] is the sub-list for extension type_name
+	52, // [52:52] is the sub-list for extension extendee
+	0,  // [0:52] is the sub-list for field type_name
 }
 
 func init() { file_ntauth_v1_sam_proto_init() }

@@ -164,8 +164,8 @@ class GetInitialTicketRequest(google.protobuf.message.Message):
     """The machine at which the client is logging on."""
 
     service: typing.Text
-    """The service that the ticket is for. The default is "krbtgt/" followed by the realm. The only
-    other choice is "kadmin/changepw", for which the KDC accepts an expired password.
+    """The service that the ticket is for. The default is "krbtgt/" followed by the realm. For
+    "kadmin/changepw", the KDC accepts an expired password.
     """
 
     sealed_timestamp: builtins.bytes
@@ -207,7 +207,7 @@ class GetServiceTicketRequest(google.protobuf.message.Message):
         """The client's initial ticket."""
         pass
     service: typing.Text
-    """The service's name. Case is ignored."""
+    """Any of the service's names. Case is ignored."""
 
     def __init__(self,
         *,
@@ -494,13 +494,14 @@ class ExportKeytabResponse(google.protobuf.message.Message):
     KEY_VERSION_FIELD_NUMBER: builtins.int
     keytab: builtins.bytes
     """The keytab file, in MIT's format. For each key version that still opens tickets, it has the
-    keys of encryption types 17 to 20.
+    keys of the account's encryption types.
     """
 
     @property
     def principals(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[typing.Text]:
         """The principal names in the file, as in "HTTP/app.corp.example@CORP.EXAMPLE". The account's name
-        comes first, followed by the names of its services.
+        comes first, followed by the names of its services. The file also has the keys under the other
+        names by which clients commonly ask for the account, which are not listed here.
         """
         pass
     key_version: builtins.int

@@ -142,7 +142,7 @@ class KdcServiceServicer(object):
 
     def RenewTicket(self, request, context):
         """Renews a ticket that has not expired. The new ticket has the same lifetime, but ends no later
-        than 7 days after the logon.
+        than the policy's renewal_lifetime after the logon.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -158,7 +158,7 @@ class KdcServiceServicer(object):
 
     def GetTicketForUser(self, request, context):
         """Issues a ticket from a user to the calling service, without the user's password (S4U2Self). The
-        service can use the ticket as evidence for delegation only if its account has
+        service can use the ticket as evidence for its delegate_to only if its account has
         protocol_transition. AcceptContext turns the ticket into a token at the identification level,
         unless the caller of AcceptContext has SeTcbPrivilege enabled.
         """
@@ -168,8 +168,9 @@ class KdcServiceServicer(object):
 
     def GetDelegatedTicket(self, request, context):
         """Issues a ticket with which the calling service can reach another service in its client's name
-        (S4U2Proxy). Possible error: KDC_ERR_BADOPTION. Its ntstatus is NO_CREDENTIALS if the calling
-        service may not delegate to any service.
+        (S4U2Proxy). Either the caller's delegate_to or the other account's delegate_from must allow it.
+        Possible error: KDC_ERR_BADOPTION. Its ntstatus is NO_CREDENTIALS if neither does and the
+        caller's delegate_to is empty.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

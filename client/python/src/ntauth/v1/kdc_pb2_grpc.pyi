@@ -56,7 +56,7 @@ class KdcServiceStub:
         ntauth.v1.kdc_pb2.RenewTicketRequest,
         ntauth.v1.kdc_pb2.RenewTicketResponse]
     """Renews a ticket that has not expired. The new ticket has the same lifetime, but ends no later
-    than 7 days after the logon.
+    than the policy's renewal_lifetime after the logon.
     """
 
     ForwardTicket: grpc.UnaryUnaryMultiCallable[
@@ -70,7 +70,7 @@ class KdcServiceStub:
         ntauth.v1.kdc_pb2.GetTicketForUserRequest,
         ntauth.v1.kdc_pb2.GetTicketForUserResponse]
     """Issues a ticket from a user to the calling service, without the user's password (S4U2Self). The
-    service can use the ticket as evidence for delegation only if its account has
+    service can use the ticket as evidence for its delegate_to only if its account has
     protocol_transition. AcceptContext turns the ticket into a token at the identification level,
     unless the caller of AcceptContext has SeTcbPrivilege enabled.
     """
@@ -79,8 +79,9 @@ class KdcServiceStub:
         ntauth.v1.kdc_pb2.GetDelegatedTicketRequest,
         ntauth.v1.kdc_pb2.GetDelegatedTicketResponse]
     """Issues a ticket with which the calling service can reach another service in its client's name
-    (S4U2Proxy). Possible error: KDC_ERR_BADOPTION. Its ntstatus is NO_CREDENTIALS if the calling
-    service may not delegate to any service.
+    (S4U2Proxy). Either the caller's delegate_to or the other account's delegate_from must allow it.
+    Possible error: KDC_ERR_BADOPTION. Its ntstatus is NO_CREDENTIALS if neither does and the
+    caller's delegate_to is empty.
     """
 
     SubmitPassword: grpc.UnaryUnaryMultiCallable[
@@ -184,7 +185,7 @@ class KdcServiceServicer(metaclass=abc.ABCMeta):
         context: grpc.ServicerContext,
     ) -> ntauth.v1.kdc_pb2.RenewTicketResponse:
         """Renews a ticket that has not expired. The new ticket has the same lifetime, but ends no later
-        than 7 days after the logon.
+        than the policy's renewal_lifetime after the logon.
         """
         pass
 
@@ -204,7 +205,7 @@ class KdcServiceServicer(metaclass=abc.ABCMeta):
         context: grpc.ServicerContext,
     ) -> ntauth.v1.kdc_pb2.GetTicketForUserResponse:
         """Issues a ticket from a user to the calling service, without the user's password (S4U2Self). The
-        service can use the ticket as evidence for delegation only if its account has
+        service can use the ticket as evidence for its delegate_to only if its account has
         protocol_transition. AcceptContext turns the ticket into a token at the identification level,
         unless the caller of AcceptContext has SeTcbPrivilege enabled.
         """
@@ -216,8 +217,9 @@ class KdcServiceServicer(metaclass=abc.ABCMeta):
         context: grpc.ServicerContext,
     ) -> ntauth.v1.kdc_pb2.GetDelegatedTicketResponse:
         """Issues a ticket with which the calling service can reach another service in its client's name
-        (S4U2Proxy). Possible error: KDC_ERR_BADOPTION. Its ntstatus is NO_CREDENTIALS if the calling
-        service may not delegate to any service.
+        (S4U2Proxy). Either the caller's delegate_to or the other account's delegate_from must allow it.
+        Possible error: KDC_ERR_BADOPTION. Its ntstatus is NO_CREDENTIALS if neither does and the
+        caller's delegate_to is empty.
         """
         pass
 

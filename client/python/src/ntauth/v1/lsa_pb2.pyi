@@ -759,6 +759,8 @@ class AcceptContextRequest(google.protobuf.message.Message):
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
     CONTEXT_FIELD_NUMBER: builtins.int
     SERVICE_FIELD_NUMBER: builtins.int
+    ALLOW_CONTINUE_FIELD_NUMBER: builtins.int
+    CONTINUATION_FIELD_NUMBER: builtins.int
     context: builtins.bytes
     """The bytes that the client got from InitializeContext. They can also be the GSS-API or SPNEGO
     token of a standard Kerberos client, as decoded from the header "Authorization: Negotiate". Any
@@ -766,17 +768,29 @@ class AcceptContextRequest(google.protobuf.message.Message):
     """
 
     service: typing.Text
-    """The service that the context must be addressed to. The default is the machine's host service.
-    For a service that runs under a service account, make the call with that account's token. If
-    that token lacks SeImpersonatePrivilege, the client's token is at the identification level.
+    """Any name of the account that is to accept the context. A ticket to any of that account's names
+    is accepted, as in Windows. If this is empty, the account is the machine's or the caller's. For
+    a service that runs under a service account, make the call with that account's token. If that
+    token lacks SeImpersonatePrivilege, the client's token is at the identification level.
     """
+
+    allow_continue: builtins.bool
+    """Whether the caller can carry on a SPNEGO negotiation. If so, a response may have a continuation
+    in place of a token. Otherwise a client that needs one fails with NOT_SUPPORTED, so that
+    success always means that the client is authenticated.
+    """
+
+    continuation: builtins.bytes
+    """The continuation from the previous response for the same client, if there was one."""
 
     def __init__(self,
         *,
         context: builtins.bytes = ...,
         service: typing.Text = ...,
+        allow_continue: builtins.bool = ...,
+        continuation: builtins.bytes = ...,
         ) -> None: ...
-    def ClearField(self, field_name: typing_extensions.Literal["context",b"context","service",b"service"]) -> None: ...
+    def ClearField(self, field_name: typing_extensions.Literal["allow_continue",b"allow_continue","context",b"context","continuation",b"continuation","service",b"service"]) -> None: ...
 global___AcceptContextRequest = AcceptContextRequest
 
 class AcceptContextResponse(google.protobuf.message.Message):
@@ -784,22 +798,34 @@ class AcceptContextResponse(google.protobuf.message.Message):
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
     TOKEN_FIELD_NUMBER: builtins.int
     REPLY_FIELD_NUMBER: builtins.int
+    CONTINUATION_FIELD_NUMBER: builtins.int
+    SERVICE_FIELD_NUMBER: builtins.int
     @property
     def token(self) -> ntauth.v1.token_pb2.Token:
-        """The client's impersonation token on this machine."""
+        """The client's impersonation token on this machine. It is unset if there is a continuation."""
         pass
     reply: builtins.bytes
     """Opaque bytes that the client passes to CompleteContext. For a standard Kerberos client, this is
     the token to send back to it. It is empty if the client is anonymous or expects no reply.
     """
 
+    continuation: builtins.bytes
+    """If this is set, the client is not authenticated yet. Send it the reply, and call again within
+    five minutes with its answer and with these opaque bytes. Do not send them to the client.
+    """
+
+    service: typing.Text
+    """The name of the service that the client's ticket is for. It is empty for an anonymous client."""
+
     def __init__(self,
         *,
         token: typing.Optional[ntauth.v1.token_pb2.Token] = ...,
         reply: builtins.bytes = ...,
+        continuation: builtins.bytes = ...,
+        service: typing.Text = ...,
         ) -> None: ...
     def HasField(self, field_name: typing_extensions.Literal["token",b"token"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing_extensions.Literal["reply",b"reply","token",b"token"]) -> None: ...
+    def ClearField(self, field_name: typing_extensions.Literal["continuation",b"continuation","reply",b"reply","service",b"service","token",b"token"]) -> None: ...
 global___AcceptContextResponse = AcceptContextResponse
 
 class CompleteContextRequest(google.protobuf.message.Message):

@@ -124,6 +124,8 @@ class AccountSettings(google.protobuf.message.Message):
     DELEGATE_TO_FIELD_NUMBER: builtins.int
     PROTOCOL_TRANSITION_FIELD_NUMBER: builtins.int
     CLEARANCE_FIELD_NUMBER: builtins.int
+    DELEGATE_FROM_FIELD_NUMBER: builtins.int
+    ENCRYPTION_TYPES_FIELD_NUMBER: builtins.int
     display_name: typing.Text
     """The person's full name."""
 
@@ -195,6 +197,21 @@ class AccountSettings(google.protobuf.message.Message):
     logon. An empty name means the lowest label, and an unknown name fails with INVALID_LABEL.
     """
 
+    @property
+    def delegate_from(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[typing.Text]:
+        """The accounts that may connect to this account's services on behalf of their clients. A group
+        stands for its members. This is resource-based constrained delegation. Give names or SIDs; a
+        reply always has SIDs. An unknown name fails with NONE_MAPPED.
+        """
+        pass
+    @property
+    def encryption_types(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
+        """The Kerberos encryption types that the account's software can use, from 17 to 20. Tickets to
+        its services are encrypted with the strongest of them, and their session keys have one of them.
+        The account can log on only with a key of one of them. With an empty list, tickets have type 18
+        and the account can use all four. This affects only standard Kerberos software.
+        """
+        pass
     def __init__(self,
         *,
         display_name: typing.Text = ...,
@@ -212,9 +229,11 @@ class AccountSettings(google.protobuf.message.Message):
         delegate_to: typing.Optional[typing.Iterable[typing.Text]] = ...,
         protocol_transition: builtins.bool = ...,
         clearance: typing.Text = ...,
+        delegate_from: typing.Optional[typing.Iterable[typing.Text]] = ...,
+        encryption_types: typing.Optional[typing.Iterable[builtins.int]] = ...,
         ) -> None: ...
     def HasField(self, field_name: typing_extensions.Literal["expire_time",b"expire_time"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing_extensions.Literal["claims",b"claims","clearance",b"clearance","delegate_to",b"delegate_to","description",b"description","disabled",b"disabled","display_name",b"display_name","expire_time",b"expire_time","logon_hours",b"logon_hours","must_change_password",b"must_change_password","password_never_expires",b"password_never_expires","protocol_transition",b"protocol_transition","sensitive",b"sensitive","service_names",b"service_names","trusted_for_delegation",b"trusted_for_delegation","workstations",b"workstations"]) -> None: ...
+    def ClearField(self, field_name: typing_extensions.Literal["claims",b"claims","clearance",b"clearance","delegate_from",b"delegate_from","delegate_to",b"delegate_to","description",b"description","disabled",b"disabled","display_name",b"display_name","encryption_types",b"encryption_types","expire_time",b"expire_time","logon_hours",b"logon_hours","must_change_password",b"must_change_password","password_never_expires",b"password_never_expires","protocol_transition",b"protocol_transition","sensitive",b"sensitive","service_names",b"service_names","trusted_for_delegation",b"trusted_for_delegation","workstations",b"workstations"]) -> None: ...
 global___AccountSettings = AccountSettings
 
 class LogonHours(google.protobuf.message.Message):
@@ -1377,6 +1396,8 @@ class AccountPolicy(google.protobuf.message.Message):
     LOCKOUT_THRESHOLD_FIELD_NUMBER: builtins.int
     LOCKOUT_WINDOW_FIELD_NUMBER: builtins.int
     LOCKOUT_DURATION_FIELD_NUMBER: builtins.int
+    TICKET_LIFETIME_FIELD_NUMBER: builtins.int
+    RENEWAL_LIFETIME_FIELD_NUMBER: builtins.int
     min_password_length: builtins.int
     """The minimum number of characters in a password. The initial value is 8. No password can have
     more than 256 characters, whatever the policy says.
@@ -1416,6 +1437,19 @@ class AccountPolicy(google.protobuf.message.Message):
         lockout lasts until an administrator unlocks the account. The initial value is 10 minutes.
         """
         pass
+    @property
+    def ticket_lifetime(self) -> google.protobuf.duration_pb2.Duration:
+        """The longest time for which a ticket is valid, in whole seconds and at most 365 days. The token
+        of a domain account expires no later than its ticket. Unset or zero means 10 hours. Only a
+        controller's policy has an effect, and a change leaves existing tickets as they are.
+        """
+        pass
+    @property
+    def renewal_lifetime(self) -> google.protobuf.duration_pb2.Duration:
+        """How long after a logon its tickets can be renewed, with the same limits. Unset or zero means
+        7 days. If it is no longer than ticket_lifetime, tickets cannot be renewed.
+        """
+        pass
     def __init__(self,
         *,
         min_password_length: builtins.int = ...,
@@ -1426,9 +1460,11 @@ class AccountPolicy(google.protobuf.message.Message):
         lockout_threshold: builtins.int = ...,
         lockout_window: typing.Optional[google.protobuf.duration_pb2.Duration] = ...,
         lockout_duration: typing.Optional[google.protobuf.duration_pb2.Duration] = ...,
+        ticket_lifetime: typing.Optional[google.protobuf.duration_pb2.Duration] = ...,
+        renewal_lifetime: typing.Optional[google.protobuf.duration_pb2.Duration] = ...,
         ) -> None: ...
-    def HasField(self, field_name: typing_extensions.Literal["lockout_duration",b"lockout_duration","lockout_window",b"lockout_window","max_password_age",b"max_password_age","min_password_age",b"min_password_age"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing_extensions.Literal["lockout_duration",b"lockout_duration","lockout_threshold",b"lockout_threshold","lockout_window",b"lockout_window","max_password_age",b"max_password_age","min_password_age",b"min_password_age","min_password_length",b"min_password_length","password_complexity",b"password_complexity","password_history",b"password_history"]) -> None: ...
+    def HasField(self, field_name: typing_extensions.Literal["lockout_duration",b"lockout_duration","lockout_window",b"lockout_window","max_password_age",b"max_password_age","min_password_age",b"min_password_age","renewal_lifetime",b"renewal_lifetime","ticket_lifetime",b"ticket_lifetime"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing_extensions.Literal["lockout_duration",b"lockout_duration","lockout_threshold",b"lockout_threshold","lockout_window",b"lockout_window","max_password_age",b"max_password_age","min_password_age",b"min_password_age","min_password_length",b"min_password_length","password_complexity",b"password_complexity","password_history",b"password_history","renewal_lifetime",b"renewal_lifetime","ticket_lifetime",b"ticket_lifetime"]) -> None: ...
 global___AccountPolicy = AccountPolicy
 
 class GetPolicyRequest(google.protobuf.message.Message):
