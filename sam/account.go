@@ -82,6 +82,10 @@ type Inert struct {
 	Flags uint32 `json:"flags,omitempty"`
 	// ZeroExpiry says that accountExpires was set to 0, which is one of its two values for never.
 	ZeroExpiry bool `json:"zero_expiry,omitempty"`
+	// EncryptionFlags holds those bits of msDS-SupportedEncryptionTypes that stand for no AES type, such as RC4's.
+	EncryptionFlags uint32 `json:"encryption_flags,omitempty"`
+	// ZeroEncryptionFlags says that the attribute was set to 0, which means the same as having no value.
+	ZeroEncryptionFlags bool `json:"zero_encryption_flags,omitempty"`
 }
 
 func (a *Account) rid() uint32 {

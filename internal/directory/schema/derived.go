@@ -46,6 +46,8 @@ var derivedAttributes = []*Attribute{
 	{Name: "userWorkstations", OID: microsoft + "4.86", of: users},
 	{Name: "servicePrincipalName", OID: microsoft + "4.771", of: users, traits: multivalued},
 	{Name: "msDS-AllowedToDelegateTo", OID: microsoft + "4.1787", of: users, traits: multivalued},
+	{Name: "msDS-AllowedToActOnBehalfOfOtherIdentity", OID: microsoft + "4.2182", Syntax: Octets, of: users},
+	{Name: "msDS-SupportedEncryptionTypes", OID: microsoft + "4.1963", Syntax: Integer, of: users},
 	{Name: "msDS-KeyVersionNumber", OID: microsoft + "4.1782", Syntax: Integer, of: users, traits: constructed},
 	{
 		Name: "msDS-User-Account-Control-Computed", OID: microsoft + "4.1460", Syntax: Integer, of: users,

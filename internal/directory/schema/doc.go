@@ -14,5 +14,6 @@
 //	syntax.go      the syntaxes, and comparing values
 //	check.go       the rules for names and values that are to be stored
 //	values.go      Active Directory's encodings of times, flags and logon hours
+//	kerberos.go    its encodings of encryption types and of resource-based delegation
 //	definition.go  the definitions that clients read from the subschema entry
 package schema

@@ -10,7 +10,6 @@ var unusedAttributes = []*Attribute{
 	{Name: "logonCount", OID: microsoft + "4.169", Syntax: Integer, of: users},
 	{Name: "codePage", OID: microsoft + "4.16", Syntax: Integer, of: users},
 	{Name: "userParameters", OID: microsoft + "4.138", of: users},
-	{Name: "msDS-SupportedEncryptionTypes", OID: microsoft + "4.1963", Syntax: Integer, of: users},
 	{Name: "msDS-ResultantPSO", OID: microsoft + "4.2022", Syntax: DN, of: users},
 	{Name: "sIDHistory", OID: microsoft + "4.609", Syntax: SID, of: accounts, traits: multivalued},
 	{Name: "legacyExchangeDN", OID: microsoft + "4.655", of: accounts},

@@ -32,6 +32,9 @@ var accountValues = map[string]deriveFunc{
 	"msDS-AllowedToDelegateTo": fromAccount(func(a *sam.Account) []string { return a.Settings.DelegateTo }),
 	"msDS-KeyVersionNumber":    fromAccount(func(a *sam.Account) []string { return number(a.KeyVersion) }),
 
+	schema.EncryptionTypes.Name: fromAccount(encryptionTypes),
+	schema.AllowedToAct.Name:    delegateFrom,
+
 	"userAccountControl":   fromEntry(func(v *View, e *entry) []string { return number(v.accountControl(e.account)) }),
 	"servicePrincipalName": fromEntry(func(v *View, e *entry) []string { return v.servicesOf(e.account) }),
 	"msDS-PrincipalName":   fromEntry(principalName),

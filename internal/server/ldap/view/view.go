@@ -24,6 +24,7 @@
 //	write_values.go           from new values to a change in SAM's terms
 //	write_members.go          changes to a group's members
 //	write_password.go         unicodePwd
+//	kerberos.go               reading and writing encryption types and resource-based delegation
 //	errors.go                 from SAM's refusals to result codes
 package view
 

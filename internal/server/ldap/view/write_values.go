@@ -30,6 +30,9 @@ var setters = byAttribute(map[string]setFunc{
 	"userWorkstations":         setWorkstations,
 	"servicePrincipalName":     setServices,
 	"msDS-AllowedToDelegateTo": setDelegateTo,
+
+	schema.AllowedToAct.Name:    setDelegateFrom,
+	schema.EncryptionTypes.Name: setEncryptionTypes,
 })
 
 // required makes a setFunc for an attribute that always has one value.
