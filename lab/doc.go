@@ -31,11 +31,12 @@
 //	file_count.go         the "count" key, which makes many numbered users, groups or machines
 //	file_domain.go        the domain's name and SID, and the machines' SIDs
 //	file_start.go         the time at which the clocks begin
-//	file_policy.go        the password and lockout policy
+//	file_policy.go        the policy for passwords, lockout and tickets
 //	file_machines.go      controllers and workstations
 //	file_accounts.go      users and groups
 //	file_memberships.go   the groups that a user lists
 //	file_settings.go      the settings of a user or a machine account
+//	file_delegation.go    the accounts that may delegate to one
 //	file_directory.go     units, attributes and the settings for LDAP
 //	file_objects.go       objects
 //	file_path.go          the paths of objects
@@ -60,7 +61,9 @@
 //	run_clock.go          the lab's clock, and how it is kept across restarts
 //	run_host.go           one machine, with the sockets that outlive its stops and starts
 //	run_controllers.go    the controllers, and the etcd that several of them share
-//	run_kerberos.go       the Kerberos listener, krb5.conf and the keytabs
+//	run_kerberos.go       the Kerberos listener and krb5.conf
+//	run_keytabs.go        which accounts have keytabs, and following their changes
+//	run_keytab_files.go   the names of the keytabs, and writing and removing them
 //	run_ldap.go           the LDAP listeners, and their certificates
 //	run_control.go        stopping, cutting off and adding machines
 //	run_reset.go          putting a lab back as it was built

@@ -47,6 +47,7 @@ type File struct {
 	units []unitSpec
 	// linkTargets holds the names of the accounts that attributes such as manager lead to.
 	linkTargets []value
+	delegations []delegationSpec
 
 	labels     []security.Label
 	labelNames nameList

@@ -16,6 +16,8 @@ type userSpec struct {
 	entry  entrySpec
 	source value
 	roles  []string
+	// wantsKeytab is the key "keytab".
+	wantsKeytab bool
 }
 
 type groupSpec struct {
@@ -69,9 +71,14 @@ func (f *File) readUsers(r *record, e entry, m *machineSpec, names []string) {
 	user.Password = password.text()
 	user.Settings, _ = f.readSettings(r, userKeys)
 	checkServiceNames(r.get("services"))
-	if m.name == firstController { // Only the domain's users can hold roles, or are in the directory.
+	// Only the domain's users can hold roles, have Kerberos keys or are in the directory.
+	if m.name == firstController {
 		user.entry = f.readEntry(r, sam.User)
 		user.roles = protoconv.Map(r.get("roles").list(), f.readRoleName)
+		user.wantsKeytab = r.get("keytab").boolean()
+		f.noteDelegation(r.get(delegateFromKey), names...)
+	} else {
+		refuseForLocalUser(r.get("keytab"), r.get(delegateFromKey))
 	}
 
 	// Each user gets a copy of the settings, and the copies count towards the limit on the lab's size. Copying is
@@ -93,6 +100,16 @@ func (f *File) readUsers(r *record, e entry, m *machineSpec, names []string) {
 		m.users = append(m.users, user)
 	}
 	f.userCount += len(names)
+}
+
+// refuseForLocalUser records a problem for each of the keys that is given.
+func refuseForLocalUser(keys ...value) {
+	for _, key := range keys {
+		if key.given() {
+			key.failf("%s is only for a user of the domain, because a local user has no Kerberos keys", key.subject)
+			key.discard()
+		}
+	}
 }
 
 // checkUser reports whether a user's name and password are acceptable, and records a problem if they are not.

@@ -28,6 +28,7 @@ func (f *File) checkAccountNames() *directory {
 	for _, target := range f.linkTargets {
 		d.readAccount(firstController, target)
 	}
+	f.checkDelegations(d)
 
 	previousFailed := false
 	for i, m := range f.machines {

@@ -84,6 +84,9 @@ var keysOfAttributes = map[string]string{
 	"userAccountControl":       "disabled, password_never_expires and the like",
 	"userPassword":             "password",
 	"userWorkstations":         "workstations",
+
+	dirschema.AllowedToAct.Name:    delegateFromKey,
+	dirschema.EncryptionTypes.Name: "encryption_types",
 }
 
 func (f *File) readAttributes(v value, class *dirschema.Class) entrySpec {

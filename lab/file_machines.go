@@ -161,6 +161,7 @@ func (f *File) readMachine(r *record, m *machineSpec) {
 
 	m.account, _ = f.readSettings(r, serviceKeys)
 	checkServiceNames(r.get("services"))
+	f.noteDelegation(r.get(delegateFromKey), m.name+"$")
 	m.entry = f.readEntry(r, sam.Machine)
 	m.algorithm = readEnum(r.get("algorithm"), algorithms)
 	m.credentialProvider = readWord(r.get("credential_provider"), lsa.ProviderNames())

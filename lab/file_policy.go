@@ -2,13 +2,14 @@ package lab
 
 import "example.com/ntauth/sam"
 
-// readPolicy reads the password and lockout policy. A key that is left out keeps its default.
+// readPolicy reads the policy for passwords, lockout and tickets. A key that is left out keeps its default.
 func readPolicy(v value) sam.Policy {
 	policy := sam.DefaultPolicy()
 	faultsBefore := v.state.faults
 	v.record(func(r *record) {
 		r.get("password").record(func(r *record) { readPasswordPolicy(r, &policy) })
 		r.get("lockout").record(func(r *record) { readLockoutPolicy(r, &policy) })
+		r.get("kerberos").record(func(r *record) { readKerberosPolicy(r, &policy) })
 	})
 
 	// No password can be judged by a policy that has a mistake.
@@ -49,4 +50,9 @@ func readLockoutPolicy(r *record, policy *sam.Policy) {
 	} else if !window.given() && policy.LockoutDuration > 0 {
 		policy.LockoutWindow = min(policy.LockoutWindow, policy.LockoutDuration)
 	}
+}
+
+func readKerberosPolicy(r *record, policy *sam.Policy) {
+	policy.TicketLifetime = r.get("ticket_lifetime").duration()
+	policy.RenewalLifetime = r.get("renewal_lifetime").duration()
 }

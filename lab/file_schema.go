@@ -39,7 +39,7 @@ func labSchema() schema {
 		"ldap": ldapSchema().describe("How the controllers serve LDAP."),
 		"units": mapOf(objectOf(properties{"attributes": attributesSchema})).describe(
 			"Organizational units, by path. A unit needs an entry only if it has attributes, or holds no account."),
-		"policy":                policySchema().describe("The password and lockout policy of every machine."),
+		"policy":                policySchema().describe("The policy for passwords, lockout and tickets."),
 		"labels":                textsSchema.describe("The confidentiality labels, from the lowest to the highest."),
 		"roles":                 mapOf(roleSchema()).describe("The roles, by name."),
 		"never_held_together":   roleSets.describe("Sets of roles. A user can hold at most one role of each set."),
@@ -86,12 +86,20 @@ func policySchema() schema {
 		"window":   durationSchema,
 		"duration": durationSchema,
 	})
-	return objectOf(properties{"password": password, "lockout": lockout})
+	kerberos := objectOf(properties{
+		"ticket_lifetime": durationSchema.describe("The longest time for which a ticket is valid. The default is 10h."),
+		"renewal_lifetime": durationSchema.describe(
+			"How long after a logon its tickets can be renewed. The default is 7d."),
+	})
+	return objectOf(properties{"password": password, "lockout": lockout, "kerberos": kerberos})
 }
 
 // accountProperties are the "users" and "groups" keys, which both the domain and a machine have.
 func accountProperties() properties {
-	user := objectOf(userProperties(), "password").extend(properties{"count": countSchema})
+	user := objectOf(userProperties(), "password").extend(properties{
+		"count":  countSchema,
+		"keytab": booleanSchema.describe("Whether the lab writes keytabs/NAME.keytab for this user of the domain."),
+	})
 	group := objectOf(entryProperties()).extend(properties{
 		"distribution": booleanSchema.describe("Whether the group is only a list for mail, which grants nothing."),
 
@@ -112,6 +120,10 @@ func serviceProperties() properties {
 			"The services that run under the account, such as HTTP/app.corp.example."),
 		"delegate_to": textsSchema.describe(
 			"The machines or services that the account may connect to on behalf of its clients."),
+		"delegate_from": textsSchema.describe(
+			"The users, machines and groups that may connect to the account's services on behalf of their clients."),
+		"encryption_types": oneOrListOf(encryptionTypeSchema).describe(
+			"The only Kerberos encryption types that the account's software can use."),
 		"trusted_for_delegation": booleanSchema.describe(
 			"Whether clients may forward their initial tickets to the account."),
 		"protocol_transition": booleanSchema.describe(

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"example.com/ntauth/internal/base/duration"
+	"example.com/ntauth/internal/enctypename"
 )
 
 // A schema is one node of a JSON Schema.
@@ -34,7 +35,8 @@ var (
 			"read_control", "write_dac", "write_owner", "system_security", "maximum",
 		},
 	})
-	objectTypeSchema = enumOf("file", "folder", "key", "service", "process", "ds")
+	encryptionTypeSchema = schema{"type": []string{"string", "integer"}, "examples": enctypename.All()}
+	objectTypeSchema     = enumOf("file", "folder", "key", "service", "process", "ds")
 )
 
 // describe returns a copy of the schema with a description, which editors show as help.

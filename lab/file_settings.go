@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"example.com/ntauth/internal/base/duration"
+	"example.com/ntauth/internal/enctypename"
 	"example.com/ntauth/internal/logonhours"
 	"example.com/ntauth/internal/server/protoconv"
 	"example.com/ntauth/sam"
@@ -21,7 +22,7 @@ type settingKey struct {
 	read  func(f *File, v value, s *sam.Settings)
 }
 
-// serviceKeys are the settings that both users and machines can have.
+// serviceKeys are the settings that both users and machines can have. file_delegation.go reads one more.
 var serviceKeys = []settingKey{
 	{
 		key:   "services",
@@ -42,6 +43,11 @@ var serviceKeys = []settingKey{
 		key:   "delegate_to",
 		field: "delegate_to",
 		read:  func(f *File, v value, s *sam.Settings) { s.DelegateTo = f.readDelegationTargets(v) },
+	},
+	{
+		key:   "encryption_types",
+		field: "encryption_types",
+		read:  func(_ *File, v value, s *sam.Settings) { s.EncryptionTypes = readEncryptionTypes(v) },
 	},
 }
 
@@ -139,6 +145,22 @@ func (f *File) readDelegationTargets(v value) []string {
 		targets = append(targets, name)
 	}
 	return targets
+}
+
+func readEncryptionTypes(v value) []int {
+	var types []int
+	for _, item := range v.list() {
+		written := item.text()
+		if written == "" {
+			continue
+		}
+		number, err := enctypename.Parse(written)
+		if err != nil {
+			item.failf("%s: %s", v.subject, err)
+		}
+		types = append(types, number)
+	}
+	return types
 }
 
 func (f *File) readWorkstations(v value) []string {

@@ -102,6 +102,7 @@ var keySynonyms = map[string][]string{
 	"machine": {"at"}, "host": {"at"}, "on": {"at"}, "to": {"from"}, "token": {"by"}, "user": {"by"}, "as": {"by"},
 	"rights": {"want"}, "access": {"want"}, "object": {"path"}, "file": {"path"}, "spn": {"services"},
 	"login": {"logon"}, "logout": {"logoff"}, "wait": {"advance"}, "sleep": {"advance"}, "tests": {"steps"},
+	"enctypes": {"encryption_types"}, "etypes": {"encryption_types"}, "rbcd": {delegateFromKey},
 }
 
 // likelyKey returns the valid key that an unknown one probably stands for, or "".

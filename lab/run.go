@@ -75,6 +75,7 @@ type Lab struct {
 	// hostList has the controllers first. A change stores a new slice, so that readers need no lock.
 	hostList atomic.Pointer[[]*host]
 	clock    *clock
+	keytabs  *keytabKeeper
 
 	// Each of the next four fields is nil unless the options or the file ask for it.
 	etcd    *etcdstore.Cluster
@@ -136,6 +137,9 @@ func (l *Lab) start(ctx context.Context, options Options) error {
 	}
 
 	if err := l.buildOrResume(ctx, options); err != nil {
+		return err
+	}
+	if err := l.openKeytabs(ctx); err != nil {
 		return err
 	}
 	if err := l.clock.run(ctx, l.folder); err != nil {
@@ -284,6 +288,7 @@ func (l *Lab) newHostAt(index int, name string) *host {
 		h.isController = true
 		h.config.Etcd = l.etcd
 		h.config.DirectoryHosts = l.network.directoryHosts()
+		h.config.AfterAccountChange = l.keytabs.accountChanged
 		h.ldapSettings = l.manifest.LDAP
 	}
 	return h

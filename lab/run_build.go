@@ -91,6 +91,9 @@ func (b *builder) buildDomain(ctx context.Context, controller *rpc.Services) err
 	if err := b.makeLinks(ctx, controller.SAM); err != nil {
 		return err
 	}
+	if err := b.makeDelegations(ctx, controller.SAM); err != nil {
+		return err
+	}
 	if err := b.makeLabels(ctx, controller); err != nil {
 		return err
 	}

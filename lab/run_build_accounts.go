@@ -162,6 +162,25 @@ func makeMachineAccount(ctx context.Context, db *sam.SAM, m *machineSpec) (*sam.
 	return account, updateBuiltinEntry(ctx, db, account.Name, m.entry)
 }
 
+// makeDelegations sets delegate_from, once every account of the domain exists.
+func (b *builder) makeDelegations(ctx context.Context, db *sam.SAM) error {
+	for _, spec := range b.delegations {
+		if len(spec.delegators) == 0 {
+			continue
+		}
+		edit := func(settings sam.Settings) (sam.Settings, error) {
+			settings.DelegateFrom = spec.delegators
+			return settings, nil
+		}
+		for _, name := range spec.accounts {
+			if _, err := db.Update(ctx, lsa.System(), name, edit); err != nil {
+				return b.asProblem(spec.source, err)
+			}
+		}
+	}
+	return nil
+}
+
 func (b *builder) addMembers(ctx context.Context, db *sam.SAM, m *machineSpec) error {
 	for _, group := range m.groups {
 		for _, name := range group.members {

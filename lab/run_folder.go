@@ -15,16 +15,18 @@ import (
 	"example.com/ntauth/internal/server/protoconv"
 	"example.com/ntauth/internal/store"
 	"example.com/ntauth/internal/store/boltstore"
+	"example.com/ntauth/security"
 )
 
 // A lab's folder holds:
 //
-//	lab.db           the manifest, the ports, the clock, and a copy of each machine's database as it was built
+//	lab.db           the manifest, the ports, the clock, the names of the keytabs, and a copy of each machine's
+//	                 database as it was built
 //	machines/NAME/   the data folder of each machine
 //	endpoints.json   the machines' addresses, while the lab runs
 //	krb5.conf        the configuration for standard Kerberos clients
 //	krb5-local.conf  the same for clients beside the lab, if it advertises another host
-//	keytabs/         the keys of each machine
+//	keytabs/         the keys of each machine and service account, and of the users that ask for it
 //	ca.pem, ca.key   the authority that signs the lab's certificates
 
 // A manifest says what a lab's folder holds. It is first written when all the machines have been built.
@@ -41,6 +43,8 @@ type manifest struct {
 	// Tenant identifies the domain in etcd, if it is stored there.
 	Tenant string       `json:"tenant,omitempty"`
 	LDAP   ldapSettings `json:"ldap,omitzero"`
+	// KeytabUsers lists the users that have "keytab: true" in the file.
+	KeytabUsers []security.SID `json:"keytab_users,omitempty"`
 	// Added lists the workstations that AddWorkstation made.
 	Added []string `json:"added,omitempty"`
 	// Resetting is set while a reset is in progress, so that the next start finishes one that was interrupted.
@@ -166,6 +170,11 @@ func (f *folder) build(ctx context.Context, b *builder) (*manifest, error) {
 	}
 	for _, spec := range b.machines {
 		m.Machines = append(m.Machines, spec.name)
+	}
+	for _, user := range b.machines[0].users {
+		if user.wantsKeytab {
+			m.KeytabUsers = append(m.KeytabUsers, b.accounts.domain.lookup(user.Name).SID)
+		}
 	}
 
 	err := f.db.Update(ctx, func(tx store.Tx) error {

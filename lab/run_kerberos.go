@@ -4,13 +4,11 @@ import (
 	"context"
 	"errors"
 	"path/filepath"
-	"strings"
 
 	"example.com/ntauth/internal/base/privatefile"
 	"example.com/ntauth/internal/kerberos/krb"
 	"example.com/ntauth/internal/server/endpoints"
 	"example.com/ntauth/internal/server/kdcnet"
-	"example.com/ntauth/internal/server/machine"
 	"example.com/ntauth/internal/server/protoconv"
 	"example.com/ntauth/security"
 )
@@ -18,11 +16,6 @@ import (
 // KerberosConfig returns the path of the krb5.conf with which standard Kerberos clients reach the lab.
 func (l *Lab) KerberosConfig() string {
 	return filepath.Join(l.folder.path, endpoints.KerberosConfigName)
-}
-
-// Keytab returns the path of the keytab that holds the keys of a machine's account and of its services.
-func (l *Lab) Keytab(machine string) string {
-	return filepath.Join(l.folder.keytabsDir(), strings.ToUpper(machine)+".keytab")
 }
 
 // serveKerberos opens a controller's Kerberos sockets.
@@ -59,10 +52,11 @@ func (l *Lab) writeKerberosFiles() error {
 	if controller == nil {
 		return nil
 	}
-	if err := privatefile.MakeDataDir(l.folder.keytabsDir()); err != nil {
-		return err
+	err := l.keytabs.writeAll(context.Background(), controller.DomainServices())
+	if errors.Is(err, security.StatusNoLogonServers) { // A machine can start and stop while etcd is down.
+		return nil
 	}
-	return inParallel(l.hosts(), func(h *host) error { return l.writeKeytab(controller, h) })
+	return err
 }
 
 // writeKerberosConfig writes a krb5.conf, in which addressOf gives the address for each controller's port.
@@ -78,21 +72,4 @@ func (l *Lab) writeLocalKerberosConfig() error {
 		return removeIfExists(path)
 	}
 	return l.writeKerberosConfig(path, l.network.localAddress)
-}
-
-func (l *Lab) writeKeytab(controller *machine.Machine, h *host) error {
-	keytab, err := controller.KDC().Keytab(context.Background(), h.name+"$")
-	switch {
-	case errors.Is(err, security.StatusNoLogonServers):
-		return nil
-	case isRefusal(err): // The machine's account has been deleted or renamed.
-		return l.removeKeytab(h)
-	case err != nil:
-		return err
-	}
-	return privatefile.Refresh(l.Keytab(h.name), keytab.File)
-}
-
-func (l *Lab) removeKeytab(h *host) error {
-	return removeIfExists(l.Keytab(h.name))
 }

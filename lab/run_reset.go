@@ -53,9 +53,8 @@ func (l *Lab) reset(ctx context.Context) error {
 		l.ports.forget(h.grpcUse())
 	}
 	closeErr := inParallel(added, (*host).close)
-	keytabErr := inParallel(added, l.removeKeytab)
 	pauseErr := inParallel(original, (*host).pause)
-	if err := errors.Join(closeErr, keytabErr, pauseErr); err != nil {
+	if err := errors.Join(closeErr, pauseErr); err != nil {
 		stopErr := inParallel(original, (*host).stop)
 		return errors.Join(err, stopErr)
 	}

@@ -32,6 +32,10 @@ func updateUserVerb(s *stepReader, args, _ *record) action {
 	user := s.readAccountArgument(by.machine, args.require("user"))
 	password := args.get("password").text()
 	settings, fields := s.readSettings(args, userKeys)
+	if delegators := args.get(delegateFromKey); delegators.given() {
+		settings.DelegateFrom = s.readDelegatorArguments(delegators)
+		fields = append(fields, "delegate_from")
+	}
 	roles := args.get("roles")
 	roleNames := s.readRoleArguments(roles)
 	groups := s.readAccountArguments(by.machine, args.get("groups"))
@@ -73,6 +77,14 @@ func updateUserVerb(s *stepReader, args, _ *record) action {
 			return setRoles(ctx, session.Machine, user, roleNames)
 		}
 		return nil
+	})
+}
+
+// readDelegatorArguments leaves it to the controller to refuse an account that is not the domain's, so that a step
+// can expect that.
+func (s *stepReader) readDelegatorArguments(v value) []string {
+	return protoconv.Map(s.delegatorList(s.accounts, v), func(item value) string {
+		return s.readAccountArgument(firstController, item)
 	})
 }
 

@@ -144,5 +144,6 @@ func (s *SAM) installCredential(tx store.Tx, account *Account, next credential) 
 			kept = append(kept, old)
 		}
 	}
+	s.announce(tx, account)
 	return credentials.Put(tx, s.config.Master, account.SID.String(), kept)
 }

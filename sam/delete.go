@@ -57,6 +57,7 @@ func (s *SAM) deleteRecords(tx store.Tx, account *Account) error {
 	if err := credentials.Delete(tx, account.SID.String()); err != nil {
 		return err
 	}
+	s.announce(tx, account)
 	return accounts.Delete(tx, account.SID.String())
 }
 

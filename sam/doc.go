@@ -30,6 +30,6 @@
 //	Managing    find.go, create.go, update.go, modify.go, delete.go, administrator.go, audit.go
 //	Groups      members.go, group_type.go, primary_group.go
 //	Directory   entry.go, attributes.go, principal_name.go, unit.go, directory_read.go
-//	Secrets     credential.go, password.go, key.go, machine_key.go
+//	Secrets     credential.go, password.go, key.go, machine_key.go, keytab.go
 //	Logging on  authenticate.go, lockout.go, restrictions.go, identity.go, logon.go
 package sam

@@ -34,6 +34,10 @@ type Config struct {
 	// OnDisable, if set, is called by each Update that leaves an account disabled,
 	// to remove the records that a disabled account may not keep.
 	OnDisable func(store.Tx, security.SID) error
+	// AfterChange, if set, is called when a user or a machine has been made or deleted, or its keys, names, settings
+	// or attributes have changed. It runs after the commit and before the change returns, and may run more than once.
+	// It may read the store, but must not write to it or modify the account. No logon or lockout calls it.
+	AfterChange func(*Account)
 }
 
 // A SAM is the security account manager of one machine or domain.

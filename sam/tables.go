@@ -88,6 +88,7 @@ func (s *SAM) insert(tx store.Tx, account *Account) error {
 	if err := s.indexEntry(tx, account); err != nil {
 		return err
 	}
+	s.announce(tx, account)
 	return s.saveChanged(tx, account)
 }
 

@@ -388,3 +388,17 @@ groups:
 	})
 	equal(t, "the callers that succeeded", counts[security.StatusSuccess], 2)
 }
+
+func TestControllersBothKeepTheKeytabsUpToDate(t *testing.T) {
+	w, _ := startTwoControllers(t, 1, keytabLab)
+	const changes = 8
+	counts := atOnce(changes, func(i int) error {
+		return w.setPasswordAt(controllerName(i), "web", fmt.Sprint(nextPassword, i))
+	})
+	equal(t, "the changes that were made", counts[security.StatusSuccess], changes)
+	equal(t, "the version in the keytab", w.keytabVersion("web", "Web"), changes+1)
+
+	ok(t, w.StopMachine("DC1"))
+	ok(t, w.tryRenameAccount("DC2", "web", "site"))
+	w.hasKeytabs("DC1", "DC2", "WS1", "site")
+}

@@ -14,7 +14,15 @@ import (
 	"example.com/ntauth/internal/server/metrics"
 	"example.com/ntauth/internal/store/etcdstore"
 	"example.com/ntauth/internal/trace"
+	"example.com/ntauth/kdc"
+	"example.com/ntauth/sam"
 )
+
+// DomainServices are those through which a controller reads the domain's accounts and their keys.
+type DomainServices struct {
+	SAM *sam.SAM
+	KDC *kdc.KDC
+}
 
 // Config says where a machine is kept and how it runs.
 type Config struct {
@@ -29,6 +37,8 @@ type Config struct {
 	DialController dcclient.DialFunc
 	// DirectoryHosts is passed on to sam.Config, which describes it.
 	DirectoryHosts []string
+	// AfterAccountChange, if set, is called on a controller as sam.Config.AfterChange describes.
+	AfterAccountChange func(DomainServices, *sam.Account)
 	// Etcd is set only for a controller whose domain is in etcd, or is moving there.
 	Etcd   *etcdstore.Cluster
 	Now    func() time.Time

@@ -215,6 +215,9 @@ func (m *Machine) SigningKeys() []keys.Public { return m.services.LSA.SigningKey
 // KDC returns the machine's KDC, or nil on a workstation.
 func (m *Machine) KDC() *kdc.KDC { return m.services.KDC }
 
+// DomainServices is only for a controller.
+func (m *Machine) DomainServices() DomainServices { return domainOf(m.services) }
+
 // JoinMember joins a machine that is being created to the domain of this controller.
 func (m *Machine) JoinMember(ctx context.Context, member *rpc.Services) error {
 	return JoinOffline(ctx, m.services, member)

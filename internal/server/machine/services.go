@@ -59,6 +59,7 @@ func assemble(ctx context.Context, config Config, id *Identity, storage stores) 
 		OnDisable: roles.EndSessions,
 
 		DirectoryHosts: config.DirectoryHosts,
+		AfterChange:    afterAccountChange(config, services),
 		JoinedDomain: func(r store.Reader) (sam.Domain, error) {
 			return lsa.JoinedDomain(r, storage.master, id.Name)
 		},
@@ -110,6 +111,23 @@ func assemble(ctx context.Context, config Config, id *Identity, storage stores) 
 		return nil, err
 	}
 	return services, nil
+}
+
+// afterAccountChange returns nil if nobody has asked to hear of changes.
+func afterAccountChange(config Config, services *rpc.Services) func(*sam.Account) {
+	if config.AfterAccountChange == nil {
+		return nil
+	}
+	return func(account *sam.Account) {
+		// SAM brings an older store up to date before there is a KDC.
+		if services.KDC != nil {
+			config.AfterAccountChange(domainOf(services), account)
+		}
+	}
+}
+
+func domainOf(services *rpc.Services) DomainServices {
+	return DomainServices{SAM: services.SAM, KDC: services.KDC}
 }
 
 // forgetAccount removes what the other services keep about an account, in the transaction in which SAM deletes it.
