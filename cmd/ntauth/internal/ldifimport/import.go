@@ -5,6 +5,7 @@
 //	entry.go       an entry of the export, and merging the records about it
 //	accounts.go    which entries become users, groups and machines
 //	settings.go    the settings of users and machines, and the policy
+//	kerberos.go    encryption types and resource-based delegation
 //	attributes.go  units and attributes
 //	members.go     the members of groups
 //	document.go    writing the YAML
@@ -48,6 +49,8 @@ type importer struct {
 
 	// accounts are those that the lab will have.
 	accounts []*account
+	// bySID has them by their SIDs in the export. It is filled when it is first needed.
+	bySID map[security.SID]*account
 	// machines holds the names of the lab's machines, in upper case.
 	machines map[string]bool
 	// hasPrincipalNames says that the export has the attribute userPrincipalName at all.

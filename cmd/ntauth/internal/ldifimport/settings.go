@@ -203,6 +203,8 @@ func (im *importer) readServices(a *account) {
 	}
 	a.keys.setList("services", services)
 	a.keys.setList("delegate_to", targets)
+	im.readDelegateFrom(a)
+	im.readEncryptionTypes(a)
 }
 
 func isServiceName(service string) bool {
