@@ -150,4 +150,7 @@ func (c *clock) close() error {
 func (l *Lab) Now() time.Time { return l.clock.now() }
 
 // Advance moves the lab's clock, and with it the clock of every machine.
+//
+// Programs outside the lab keep the real time. Once the lab's clock is more than five minutes from it, real services
+// refuse the lab's new tickets. To test expiry with them, set the ticket lifetime in the policy instead.
 func (l *Lab) Advance(by time.Duration) { l.clock.advance(by) }

@@ -46,8 +46,14 @@ type LabServiceClient interface {
 	// Describes the lab.
 	GetLab(ctx context.Context, in *GetLabRequest, opts ...grpc.CallOption) (*GetLabResponse, error)
 	// Moves every machine's clock forward.
+	//
+	// Programs outside the lab keep the real time. Once the lab's clock is more than five minutes
+	// from it, real services refuse the lab's new tickets, and clients such as Java cannot log on. To
+	// test expiry with such programs, set ticket_lifetime in the policy instead. ResetLab puts the
+	// clock back.
 	AdvanceClocks(ctx context.Context, in *AdvanceClocksRequest, opts ...grpc.CallOption) (*AdvanceClocksResponse, error)
-	// Sets how far one machine's clock is ahead of the lab's clock, or behind it.
+	// Sets how far one machine's clock is ahead of the lab's clock, or behind it. Skewing a
+	// controller has the same effect on programs outside the lab as AdvanceClocks.
 	SkewClock(ctx context.Context, in *SkewClockRequest, opts ...grpc.CallOption) (*SkewClockResponse, error)
 	// Stops a machine by closing its listener and its database. This ends all logons on the machine.
 	StopMachine(ctx context.Context, in *StopMachineRequest, opts ...grpc.CallOption) (*StopMachineResponse, error)
@@ -174,8 +180,14 @@ type LabServiceServer interface {
 	// Describes the lab.
 	GetLab(context.Context, *GetLabRequest) (*GetLabResponse, error)
 	// Moves every machine's clock forward.
+	//
+	// Programs outside the lab keep the real time. Once the lab's clock is more than five minutes
+	// from it, real services refuse the lab's new tickets, and clients such as Java cannot log on. To
+	// test expiry with such programs, set ticket_lifetime in the policy instead. ResetLab puts the
+	// clock back.
 	AdvanceClocks(context.Context, *AdvanceClocksRequest) (*AdvanceClocksResponse, error)
-	// Sets how far one machine's clock is ahead of the lab's clock, or behind it.
+	// Sets how far one machine's clock is ahead of the lab's clock, or behind it. Skewing a
+	// controller has the same effect on programs outside the lab as AdvanceClocks.
 	SkewClock(context.Context, *SkewClockRequest) (*SkewClockResponse, error)
 	// Stops a machine by closing its listener and its database. This ends all logons on the machine.
 	StopMachine(context.Context, *StopMachineRequest) (*StopMachineResponse, error)

@@ -86,13 +86,19 @@ class LabServiceServicer(object):
 
     def AdvanceClocks(self, request, context):
         """Moves every machine's clock forward.
+
+        Programs outside the lab keep the real time. Once the lab's clock is more than five minutes
+        from it, real services refuse the lab's new tickets, and clients such as Java cannot log on. To
+        test expiry with such programs, set ticket_lifetime in the policy instead. ResetLab puts the
+        clock back.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
     def SkewClock(self, request, context):
-        """Sets how far one machine's clock is ahead of the lab's clock, or behind it.
+        """Sets how far one machine's clock is ahead of the lab's clock, or behind it. Skewing a
+        controller has the same effect on programs outside the lab as AdvanceClocks.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -26,12 +26,20 @@ class LabServiceStub:
     AdvanceClocks: grpc.UnaryUnaryMultiCallable[
         ntauth.v1.lab_pb2.AdvanceClocksRequest,
         ntauth.v1.lab_pb2.AdvanceClocksResponse]
-    """Moves every machine's clock forward."""
+    """Moves every machine's clock forward.
+
+    Programs outside the lab keep the real time. Once the lab's clock is more than five minutes
+    from it, real services refuse the lab's new tickets, and clients such as Java cannot log on. To
+    test expiry with such programs, set ticket_lifetime in the policy instead. ResetLab puts the
+    clock back.
+    """
 
     SkewClock: grpc.UnaryUnaryMultiCallable[
         ntauth.v1.lab_pb2.SkewClockRequest,
         ntauth.v1.lab_pb2.SkewClockResponse]
-    """Sets how far one machine's clock is ahead of the lab's clock, or behind it."""
+    """Sets how far one machine's clock is ahead of the lab's clock, or behind it. Skewing a
+    controller has the same effect on programs outside the lab as AdvanceClocks.
+    """
 
     StopMachine: grpc.UnaryUnaryMultiCallable[
         ntauth.v1.lab_pb2.StopMachineRequest,
@@ -95,7 +103,13 @@ class LabServiceServicer(metaclass=abc.ABCMeta):
         request: ntauth.v1.lab_pb2.AdvanceClocksRequest,
         context: grpc.ServicerContext,
     ) -> ntauth.v1.lab_pb2.AdvanceClocksResponse:
-        """Moves every machine's clock forward."""
+        """Moves every machine's clock forward.
+
+        Programs outside the lab keep the real time. Once the lab's clock is more than five minutes
+        from it, real services refuse the lab's new tickets, and clients such as Java cannot log on. To
+        test expiry with such programs, set ticket_lifetime in the policy instead. ResetLab puts the
+        clock back.
+        """
         pass
 
     @abc.abstractmethod
@@ -103,7 +117,9 @@ class LabServiceServicer(metaclass=abc.ABCMeta):
         request: ntauth.v1.lab_pb2.SkewClockRequest,
         context: grpc.ServicerContext,
     ) -> ntauth.v1.lab_pb2.SkewClockResponse:
-        """Sets how far one machine's clock is ahead of the lab's clock, or behind it."""
+        """Sets how far one machine's clock is ahead of the lab's clock, or behind it. Skewing a
+        controller has the same effect on programs outside the lab as AdvanceClocks.
+        """
         pass
 
     @abc.abstractmethod

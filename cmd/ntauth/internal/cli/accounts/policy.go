@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	"example.com/ntauth/cmd/ntauth/internal/exit"
@@ -15,10 +16,11 @@ import (
 	"example.com/ntauth/cmd/ntauth/internal/remote"
 	"example.com/ntauth/internal/base/duration"
 	pb "example.com/ntauth/proto/ntauth/v1"
+	"example.com/ntauth/sam"
 )
 
 func policyCommand() *cobra.Command {
-	return remote.Parent("policy", "Manage the password and lockout policy of the domain or a machine",
+	return remote.Parent("policy", "Manage the policy for passwords, lockout and tickets",
 		policyShowCommand(),
 		policySetCommand(),
 	)
@@ -27,7 +29,7 @@ func policyCommand() *cobra.Command {
 func policyShowCommand() remote.Command {
 	return remote.Command{
 		Use:   "show",
-		Short: "Show the password and lockout policy",
+		Short: "Show the policy of the domain or a machine",
 		Example: `ntauth policy show
 ntauth policy show --machine WS1`,
 		Target: remote.AtController,
@@ -49,6 +51,7 @@ func policySetCommand() remote.Command {
 		Use:   "set",
 		Short: "Change some rules of the policy, and keep the others",
 		Example: `ntauth policy set --min-password-length 12 --max-password-age 90d
+ntauth policy set --ticket-lifetime 30s --renewal-lifetime 5m
 ntauth policy show | ntauth policy set --file - --machine WS1`,
 		Target: remote.AtController,
 		Flags: func(flags *pflag.FlagSet) {
@@ -114,6 +117,10 @@ func policyFlags(p *pb.AccountPolicy) *pflag.FlagSet {
 		"the time without a wrong password after which the count starts again")
 	flags.Var(durationFlag{&p.LockoutDuration}, "lockout-duration",
 		"how long a lockout lasts, or 0 for until an administrator unlocks the account")
+	flags.Var(durationFlag{&p.TicketLifetime}, "ticket-lifetime",
+		"the longest time for which a ticket of the domain is valid, or 0 for the default of 10h")
+	flags.Var(durationFlag{&p.RenewalLifetime}, "renewal-lifetime",
+		"how long after a logon its tickets can be renewed, or 0 for the default of 7d")
 	return flags
 }
 
@@ -126,6 +133,7 @@ var meaningsOfZero = map[string]string{
 
 // showPolicy prints each rule as the name and the value of its flag.
 func showPolicy(c *remote.Call, policy *pb.AccountPolicy) {
+	policy = withDefaultLifetimes(policy)
 	c.Show(policy, func() {
 		var rows [][]string
 		policyFlags(policy).VisitAll(func(flag *pflag.Flag) {
@@ -137,6 +145,20 @@ func showPolicy(c *remote.Call, policy *pb.AccountPolicy) {
 		})
 		output.Table(c.Out, nil, rows)
 	})
+}
+
+// withDefaultLifetimes returns a copy of a policy that has the default in place of a lifetime that is not set.
+func withDefaultLifetimes(policy *pb.AccountPolicy) *pb.AccountPolicy {
+	stored := sam.Policy{
+		TicketLifetime:  policy.GetTicketLifetime().AsDuration(),
+		RenewalLifetime: policy.GetRenewalLifetime().AsDuration(),
+	}
+	ticket, renewal := stored.Lifetimes()
+
+	filled := proto.CloneOf(policy)
+	filled.TicketLifetime = durationpb.New(ticket)
+	filled.RenewalLifetime = durationpb.New(renewal)
+	return filled
 }
 
 // A numberFlag sets a field of a message to a decimal number. The flags of pflag would read 012 as octal.

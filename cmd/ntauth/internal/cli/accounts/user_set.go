@@ -12,6 +12,7 @@ import (
 	"example.com/ntauth/cmd/ntauth/internal/exit"
 	"example.com/ntauth/cmd/ntauth/internal/remote"
 	"example.com/ntauth/internal/base/duration"
+	"example.com/ntauth/internal/enctypename"
 	"example.com/ntauth/internal/logonhours"
 	"example.com/ntauth/internal/server/protoconv"
 	pb "example.com/ntauth/proto/ntauth/v1"
@@ -24,7 +25,8 @@ func userSetCommand() remote.Command {
 		Short: "Change the settings of a user or a machine's account",
 		Example: `ntauth user set bob --disabled
 ntauth user set bob --disabled=false --workstations WS1,WS2
-ntauth user set bob --logon-hours 'Mon-Fri 08-18, Sat 09-12'`,
+ntauth user set bob --logon-hours 'Mon-Fri 08-18, Sat 09-12'
+ntauth user set 'FS1$' --delegate-from websvc --encryption-types aes256-cts`,
 		Target:   remote.AtController,
 		Complete: settingCompleters(complete.OwnUsersAndMachines),
 		Flags: func(flags *pflag.FlagSet) {
@@ -64,6 +66,10 @@ func addSettingFlags(flags *pflag.FlagSet, s *pb.AccountSettings) {
 		"the `services` that the account may reach on behalf of its clients")
 	flags.BoolVar(&s.ProtocolTransition, "protocol-transition", false,
 		"the account may delegate users who never connected to it")
+	flags.StringSliceVar(&s.DelegateFrom, "delegate-from", nil,
+		"the `accounts` and groups that may reach the account's services on behalf of their clients")
+	flags.Var(encryptionTypesFlag{settings: s}, "encryption-types",
+		"the only Kerberos encryption `types` that the account can use, such as aes256-cts, or '' for the default")
 
 	const expiresUsage = "when the account expires: never, a `date` in UTC such as 2030-01-31, " +
 		"or a time such as 2030-01-31T17:00:00Z"
@@ -79,6 +85,28 @@ func addSettingFlags(flags *pflag.FlagSet, s *pb.AccountSettings) {
 		"when the account may log on, in UTC, such as 'Mon-Fri 08-18, Sat 09-12', or "+anyHour)
 }
 
+// An encryptionTypesFlag sets an account's encryption types. If it is given several times, the types add up.
+type encryptionTypesFlag struct {
+	settings *pb.AccountSettings
+}
+
+func (f encryptionTypesFlag) String() string { return "" }
+
+// Type is that of pflag's own lists, so that the shell completes each item.
+func (f encryptionTypesFlag) Type() string { return "stringSlice" }
+
+// Set takes a list with commas or, as krb5.conf has it, with spaces.
+func (f encryptionTypesFlag) Set(given string) error {
+	for name := range strings.FieldsSeq(strings.ReplaceAll(given, ",", " ")) {
+		number, err := enctypename.Parse(name)
+		if err != nil {
+			return err
+		}
+		f.settings.EncryptionTypes = append(f.settings.EncryptionTypes, int32(number))
+	}
+	return nil
+}
+
 // settingCompleters returns what completes the flags of addSettingFlags, with name for the account's name.
 func settingCompleters(name remote.Completer) remote.Completers {
 	return remote.Completers{
@@ -86,6 +114,9 @@ func settingCompleters(name remote.Completer) remote.Completers {
 		"--workstations": complete.Machines,
 		"--delegate-to":  complete.Machines,
 		"--clearance":    complete.Labels,
+
+		"--delegate-from":    complete.OwnAccounts,
+		"--encryption-types": func(*remote.Completion) []string { return enctypename.All() },
 	}
 }
 

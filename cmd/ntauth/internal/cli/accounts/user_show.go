@@ -8,6 +8,7 @@ import (
 	"example.com/ntauth/cmd/ntauth/internal/complete"
 	"example.com/ntauth/cmd/ntauth/internal/output"
 	"example.com/ntauth/cmd/ntauth/internal/remote"
+	"example.com/ntauth/internal/enctypename"
 	"example.com/ntauth/internal/logonhours"
 	"example.com/ntauth/internal/server/protoconv"
 	pb "example.com/ntauth/proto/ntauth/v1"
@@ -39,7 +40,11 @@ func showUser(c *remote.Call, args []string) error {
 	if err != nil {
 		return err
 	}
-	printUser(c.Out, user, groups)
+	delegators, err := namesOfSIDs(c, user.GetSettings().GetDelegateFrom())
+	if err != nil {
+		return err
+	}
+	printUser(c.Out, user, groups, delegators)
 	return nil
 }
 
@@ -48,14 +53,22 @@ func groupNames(c *remote.Call, user *pb.Account) ([]string, error) {
 	if err != nil {
 		return nil, err
 	}
-	groups, err := c.LSA.LookupSids(c.Ctx, &pb.LookupSidsRequest{Sids: identity.GetIdentity().GetGroupSids()})
+	return namesOfSIDs(c, identity.GetIdentity().GetGroupSids())
+}
+
+// namesOfSIDs leaves the SID of a deleted account as it is.
+func namesOfSIDs(c *remote.Call, sids []string) ([]string, error) {
+	if len(sids) == 0 {
+		return nil, nil
+	}
+	reply, err := c.LSA.LookupSids(c.Ctx, &pb.LookupSidsRequest{Sids: sids})
 	if err != nil {
 		return nil, err
 	}
-	return protoconv.Map(groups.GetPrincipals(), output.Principal), nil
+	return protoconv.Map(reply.GetPrincipals(), output.Principal), nil
 }
 
-func printUser(out io.Writer, user *pb.Account, groups []string) {
+func printUser(out io.Writer, user *pb.Account, groups, delegators []string) {
 	settings := user.GetSettings()
 	passwordSet := output.LocalTime(user.GetPasswordTime())
 	if settings.GetPasswordNeverExpires() {
@@ -93,6 +106,10 @@ func printUser(out io.Writer, user *pb.Account, groups []string) {
 		fields.Add("Delegates to", "any service")
 	}
 	fields.Add("Delegates to", delegatesTo)
+	fields.Add("Delegation from", delegators...)
+	fields.Add("Encryption", protoconv.Map(settings.GetEncryptionTypes(), encryptionTypeName)...)
 	addAttributes(&fields, user.GetAttributes())
 	fields.Print(out)
 }
+
+func encryptionTypeName(number int32) string { return enctypename.Format(int(number)) }

@@ -83,10 +83,10 @@ func detailsOf(event *pb.Event) []string {
 // looks like JSON. If such text were decoded, a caller could make the log show a name that the caller never sent.
 var jsonDetails = []string{
 	// The settings of an account.
-	"claims", "clearance", "delegate_to", "description", "display_name", "expires", "logon_hours",
+	"claims", "clearance", "delegate_from", "delegate_to", "description", "display_name", "expires", "logon_hours",
 	"service_names", "workstations",
-	// The password and lockout policy.
-	"lockout_duration", "lockout_window", "max_age", "min_age",
+	// The policy.
+	"lockout_duration", "lockout_window", "max_age", "min_age", "renewal_lifetime", "ticket_lifetime",
 	// A role.
 	"definition",
 }

@@ -103,6 +103,7 @@ func advanceCommand() remote.Command {
 	return remote.Command{
 		Use:     "advance DURATION",
 		Short:   "Move every clock forward",
+		Long:    advanceHelp,
 		Example: "ntauth lab advance 11h",
 		Target:  remote.WholeLab,
 		Run: withLabService(func(c *remote.Call, service pb.LabServiceClient, args []string) error {
@@ -116,6 +117,8 @@ func advanceCommand() remote.Command {
 			}
 			now := output.LocalTime(reply.GetTime())
 			c.Reportf(reply, "Moved every clock forward by %s. It is now %s in the lab.", args[0], now)
+			warnOfDistantClock(c, service, "", `To test expiry with them, use "ntauth policy set --ticket-lifetime" `+
+				`instead. "ntauth lab reset" puts the clock back.`)
 			return nil
 		}),
 	}
@@ -125,6 +128,7 @@ func skewCommand() remote.Command {
 	return remote.Command{
 		Use:     "skew MACHINE DURATION",
 		Short:   "Set one machine's clock ahead of the lab's, or behind it",
+		Long:    skewHelp,
 		Example: "ntauth lab skew WS1 -- -10m",
 		Target:  remote.WholeLab,
 		Run: withLabService(func(c *remote.Call, service pb.LabServiceClient, args []string) error {
@@ -137,6 +141,7 @@ func skewCommand() remote.Command {
 				return err
 			}
 			c.Reportf(reply, "Set the clock of %s %s.", args[0], describeSkew(skew))
+			warnOfDistantClock(c, service, args[0], `"ntauth lab reset" puts every clock back.`)
 			return nil
 		}),
 	}
