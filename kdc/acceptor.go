@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"example.com/ntauth/internal/kerberos/enctype"
+	"example.com/ntauth/internal/kerberos/krb"
 	"example.com/ntauth/internal/keys"
 	"example.com/ntauth/internal/store"
 	"example.com/ntauth/security"
@@ -24,7 +25,10 @@ type Service struct {
 
 	// isKDC says that the service is one of the KDC's own, so that nobody but the KDC has its key.
 	isKDC bool
-	// The caches are set only when it is the KDC that opens the service's tickets.
+	// takesAnyName accepts a ticket to any name of the service's account.
+	takesAnyName bool
+	// The rest are set only when it is the KDC that opens the service's tickets.
+	krbtgtKeys     []enctype.Key
 	grpcTickets    ticketCache[Grant]
 	rfc4120Tickets ticketCache[rfc4120Ticket]
 }
@@ -40,6 +44,8 @@ type Connection struct {
 	Forwarded *Credential
 	// Reply is for the client. It proves that the service has its key.
 	Reply []byte
+	// Protection is set for a standard Kerberos client. It signs and seals further messages.
+	Protection *krb.SecurityContext
 }
 
 // Verify checks that the real KDC answered, by opening a ticket to this service that the service's machine has just
@@ -69,7 +75,7 @@ func (s *Service) Accept(tx store.Tx, proof Proof, now time.Time) (*Connection, 
 	if err != nil {
 		return nil, err
 	}
-	if err := auth.checkTarget(s.Name); err != nil {
+	if err := auth.checkTarget(grant.Service); err != nil {
 		return nil, err
 	}
 
@@ -81,6 +87,18 @@ func (s *Service) Accept(tx store.Tx, proof Proof, now time.Time) (*Connection, 
 	connection := &Connection{Grant: grant, Ticket: proof.Ticket, Reply: reply}
 	s.setLevel(connection, offered, auth.Forwarded)
 	return connection, nil
+}
+
+// Addressee returns the name of the service that a ticket is for, provided that this is any service of the same account
+// as s. It returns an error for a ticket that no such service would accept.
+func (s *Service) Addressee(ticket Ticket, now time.Time) (string, error) {
+	account := *s
+	account.takesAnyName = true
+	grant, err := account.openTicket(ticket, now)
+	if err != nil {
+		return "", err
+	}
+	return grant.Service, nil
 }
 
 // Ceiling returns the highest impersonation level of a logon that the service makes from a grant.

@@ -5,61 +5,41 @@ import (
 	"strings"
 	"time"
 
-	"example.com/ntauth/internal/kerberos/enctype"
 	"example.com/ntauth/internal/kerberos/krb"
 	"example.com/ntauth/internal/store"
 	"example.com/ntauth/sam"
 	"example.com/ntauth/security"
 )
 
-// AcceptOffer is Accept for a standard Kerberos client. The offer is the first GSS-API or SPNEGO token that such
-// a client sends, and the connection's Reply is the token to send back.
-func (s *Service) AcceptOffer(tx store.Tx, offer *krb.InitialContextToken, now time.Time) (*Connection, error) {
-	reply := func(auth *krb.Authenticator, _ krb.GSSChecksum, sessionKey enctype.Key) []byte {
-		return offer.Reply(auth, sessionKey)
-	}
-	return s.acceptOffer(tx, offer, now, reply)
-}
-
-// AcceptDirectoryOffer is like [Service.AcceptOffer], for a client of this controller's LDAP service. It also returns
-// the context with which to sign and seal messages.
+// AcceptDirectoryOffer is like [Service.AcceptOffer], for a client of this controller's LDAP service.
 //
 // It takes a ticket to the LDAP service of any of the domain's controllers. They all have the same keys and the same
 // replay cache, and a name such as ldap/localhost does not say which of them a client will reach.
-func (k *KDC) AcceptDirectoryOffer(
-	tx store.Tx, offer *krb.InitialContextToken,
-) (*Connection, *krb.SecurityContext, error) {
+func (k *KDC) AcceptDirectoryOffer(tx store.Tx, offer *krb.InitialContextToken) (*Connection, error) {
 	name := offer.Ticket.Service.String()
 	account, err := k.accounts.FindService(tx, name)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	class, _, _ := strings.Cut(name, "/")
 	isLDAP := strings.EqualFold(class, sam.DirectoryServiceClass)
 	if !isLDAP || account == nil || !k.accounts.IsControllerAccount(account) {
-		return nil, nil, security.KerberosNotUs.Errorf(
+		return nil, security.KerberosNotUs.Errorf(
 			"the ticket is for %.80q, which is not the LDAP service of a controller", name)
 	}
 	service, err := k.serviceFor(tx, name)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 
-	var established *krb.SecurityContext
-	reply := func(auth *krb.Authenticator, options krb.GSSChecksum, sessionKey enctype.Key) (token []byte) {
-		token, established = offer.Establish(auth, options, sessionKey)
-		return token
-	}
-	connection, err := service.acceptOffer(tx, offer, k.config.Now(), reply)
-	return connection, established, err
+	// Anybody can change the name on the outside of the ticket, so the one inside has to be the same.
+	service.takesAnyName = false
+	return service.AcceptOffer(tx, offer, k.config.Now())
 }
 
-// A replyFunc makes the token that answers an authenticator which has been accepted.
-type replyFunc func(auth *krb.Authenticator, options krb.GSSChecksum, sessionKey enctype.Key) []byte
-
-func (s *Service) acceptOffer(
-	tx store.Tx, offer *krb.InitialContextToken, now time.Time, reply replyFunc,
-) (*Connection, error) {
+// AcceptOffer is Accept for a standard Kerberos client. The offer is the GSS-API token with that client's ticket,
+// and the connection's Reply is the token to send back.
+func (s *Service) AcceptOffer(tx store.Tx, offer *krb.InitialContextToken, now time.Time) (*Connection, error) {
 	presented, err := s.openRFC4120Ticket(offer.Ticket, now)
 	if err != nil {
 		return nil, err
@@ -78,10 +58,15 @@ func (s *Service) acceptOffer(
 		return nil, err
 	}
 
+	reply, protection, err := offer.Establish(auth, options, sessionKey)
+	if err != nil {
+		return nil, err
+	}
 	connection := &Connection{
-		Grant:  presented.grant,
-		Ticket: wrapRFC4120Ticket(presented.grant.Service, offer.Ticket),
-		Reply:  reply(auth, options, sessionKey),
+		Grant:      presented.grant,
+		Ticket:     wrapRFC4120Ticket(presented.grant.Service, offer.Ticket),
+		Reply:      reply,
+		Protection: protection,
 	}
 	switch {
 	case options.IdentifyOnly:

@@ -24,7 +24,7 @@ func wrongClientError(inTicket security.Principal, inAuthenticator string) error
 
 // openTicket opens a ticket of the gRPC front, or an RFC 4120 ticket that wrapRFC4120Ticket has put in that form.
 func (s *Service) openTicket(t Ticket, now time.Time) (*Grant, error) {
-	if !casefold.Equal(t.Service, s.Name) {
+	if !s.answersTo(t.Service) {
 		return nil, security.KerberosNotUs.Errorf("the ticket is for %.80q, not %.80q", t.Service, s.Name)
 	}
 	key, err := s.requireKey(t.KeyVersion, enctype.Preferred)
@@ -56,6 +56,11 @@ func wrapRFC4120Ticket(service string, ticket krb.Ticket) Ticket {
 	return Ticket{Service: service, KeyVersion: ticket.EncPart.KVNO, Sealed: ticket.Encode()}
 }
 
+// OfferedTicket returns the ticket of a standard Kerberos client, in the form that the gRPC front takes.
+func OfferedTicket(offer *krb.InitialContextToken) Ticket {
+	return wrapRFC4120Ticket(offer.Ticket.Service.String(), offer.Ticket)
+}
+
 // openWrappedTicket opens what wrapRFC4120Ticket has made.
 func (s *Service) openWrappedTicket(t Ticket, now time.Time) (*Grant, error) {
 	ticket, err := krb.ParseTicket(t.Sealed)
@@ -73,13 +78,17 @@ func (s *Service) openWrappedTicket(t Ticket, now time.Time) (*Grant, error) {
 
 // openRFC4120Ticket opens a ticket of the RFC 4120 front.
 func (s *Service) openRFC4120Ticket(ticket krb.Ticket, now time.Time) (*rfc4120Ticket, error) {
-	key, err := s.requireKey(ticket.EncPart.KVNO, enctype.ForTickets)
+	encType := ticket.EncPart.EType
+	if !encType.IsSupported() {
+		return nil, s.undecryptableError(ticket)
+	}
+	key, err := s.requireKey(ticket.EncPart.KVNO, encType)
 	if err != nil {
 		return nil, err
 	}
 
 	opened, err := s.rfc4120Tickets.get(ticket.EncPart.Cipher, key, func() (*rfc4120Ticket, error) {
-		return s.decryptRFC4120Ticket(ticket, key)
+		return s.decryptRFC4120Ticket(ticket, enctype.Key{Type: encType, Key: key})
 	})
 	if err != nil {
 		return nil, err
@@ -89,6 +98,10 @@ func (s *Service) openRFC4120Ticket(ticket krb.Ticket, now time.Time) (*rfc4120T
 		return nil, err
 	}
 	return opened, nil
+}
+
+func (s *Service) answersTo(name string) bool {
+	return s.takesAnyName || casefold.Equal(name, s.Name)
 }
 
 func (s *Service) requireKey(version uint32, encType enctype.Type) (keys.Key, error) {
@@ -102,7 +115,7 @@ func (s *Service) requireKey(version uint32, encType enctype.Type) (keys.Key, er
 // checkGrant is the last step in opening a ticket. It checks that the ticket is for this service and is valid now.
 func (s *Service) checkGrant(g *Grant, now time.Time) error {
 	switch {
-	case !casefold.Equal(g.Service, s.Name):
+	case !s.answersTo(g.Service):
 		return security.KerberosNotUs.Errorf("the ticket is for %s, not %.80q", g.Service, s.Name)
 	case g.generation != s.Generation:
 		return security.KerberosTicketExpired.Errorf("the lab has been reset since the ticket was issued: log on again")

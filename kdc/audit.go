@@ -37,6 +37,9 @@ func runAudited[T any](
 // recordOutcome writes the event of a request that has ended with outcome. It returns a refusal wrapped in
 // store.CommitAnd, so that the event is still committed.
 func (k *KDC) recordOutcome(tx store.Tx, event audit.Event, outcome error) error {
+	if event.ID == audit.InitialTicket && errors.Is(outcome, security.KDCPreauthFailed) {
+		event.ID = audit.PreauthFailed
+	}
 	if refusal, ok := errors.AsType[*security.Error](outcome); ok && refusal.Detail != "" {
 		event.Details["ntstatus"] = string(refusal.Detail)
 	}
@@ -54,13 +57,27 @@ func (k *KDC) initialTicketEvent(client, workstation, service string) audit.Even
 }
 
 // ticketEvent drafts the event of a request that presents one ticket to get another.
-func ticketEvent(purpose Purpose, service string) audit.Event {
+func ticketEvent(req request) audit.Event {
+	asked := req.service
+	if req.purpose == ToActForUser {
+		asked = req.client
+	}
 	event := audit.Event{
 		ID:      audit.ServiceTicket,
-		Details: audit.Details{"purpose": string(purpose), "service": text.Clip(service)},
+		Details: audit.Details{"purpose": string(req.purpose), "service": text.Clip(asked)},
 	}
-	if purpose == ToRenew {
+	if req.purpose == ToRenew {
 		event.ID = audit.TicketRenewed
 	}
 	return event
+}
+
+// describeGrant adds to a ticketEvent what has been granted.
+func describeGrant(event *audit.Event, grant *Grant) {
+	event.Details["service"] = grant.Service
+	if grant.Client.Account.SID != event.Target.SID {
+		// With S4U, the account that asked is not the one that the ticket is for.
+		event.Subject = event.Target
+		event.Target = grant.Client.Account
+	}
 }

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"time"
 
+	"example.com/ntauth/internal/base/casefold"
+	"example.com/ntauth/internal/kerberos/krb"
 	"example.com/ntauth/internal/keys"
 	"example.com/ntauth/internal/trace"
 	"example.com/ntauth/sam"
@@ -25,6 +27,8 @@ const (
 // A Grant is what a ticket says, in no particular encoding.
 type Grant struct {
 	Client sam.Identity
+	// LogonName is the name with which the client logged on, if that is not its account's own.
+	LogonName string
 	// ClientKeyVersion is the version of the key with which the client logged on.
 	ClientKeyVersion uint32
 	Service          string
@@ -36,6 +40,8 @@ type Grant struct {
 	Ceiling security.ImpersonationLevel
 	// RequestedBy is the service that began the logon with S4U2Self. It is zero if the client used its own key.
 	RequestedBy security.Principal
+	// TransitedServices lists the services that have passed the logon on with S4U2Proxy, oldest first.
+	TransitedServices []string
 	// Logon is the handle by which machines ask the controller for the logon's level and roles.
 	Logon []byte
 	// ReportsLogoff asks the machine where the logon began to tell the controller of its logoff.
@@ -47,8 +53,24 @@ type Grant struct {
 
 	// generation is the domain's generation when the ticket was issued. It is set only when a ticket is opened.
 	generation string
-	// toController says that the service is a domain controller's. It goes into the reply, not into the ticket.
-	toController bool
+	// resourceGroups says how many of the client's groups, at the end of the list, are domain local.
+	resourceGroups int
+	rfc4120Details
+
+	// client and service are the two accounts. They are set only in a grant that the issuing policy has just made.
+	client, service *sam.Account
+	// policy is the domain's policy, and is set in the same grants.
+	policy *sam.Policy
+}
+
+// rfc4120Details are the parts of a Grant that only a ticket of the RFC 4120 front keeps.
+type rfc4120Details struct {
+	// clientPrincipal is the client's name, spelt as the client expects to see it.
+	clientPrincipal krb.Principal
+	// wantsPAC is what the client has said about the PAC, or nil if it has said nothing.
+	wantsPAC *bool
+	// clientData is the authorization data that the client has asked to have in its tickets.
+	clientData krb.TypedValues
 }
 
 func (g *Grant) has(flag Flag) bool {
@@ -57,6 +79,19 @@ func (g *Grant) has(flag Flag) bool {
 
 func (g *Grant) dropForwardable() {
 	g.Flags = slices.DeleteFunc(g.Flags, func(flag Flag) bool { return flag == Forwardable })
+}
+
+func (g *Grant) isRenewable() bool {
+	return g.RenewUntil.Unix() > g.End.Unix()
+}
+
+// setLogonName records the name by which the client has asked for the first grant of a logon.
+func (g *Grant) setLogonName(name string) {
+	_, accountName := sam.SplitName(g.Client.Account.Name)
+	g.LogonName = name
+	if casefold.Equal(name, accountName) || casefold.Equal(name, g.Client.Account.Name) {
+		g.LogonName = ""
+	}
 }
 
 // addToTrace shows a grant in a lab's report, without its secrets.
@@ -71,27 +106,44 @@ func (g *Grant) addToTrace(ctx context.Context) {
 	call.Note("ticket", &redacted)
 }
 
-// ticketLimits are the parts of a Grant that say how far a ticket can be used.
-// The tickets of both fronts carry them as JSON.
-type ticketLimits struct {
-	Level       *security.ImpersonationLevel `json:"level,omitempty"`
-	RequestedBy security.Principal           `json:"requested_by,omitzero"`
-	Generation  string                       `json:"generation,omitempty"`
+// sharedClaims are the parts of a Grant that the tickets of both fronts carry as the same JSON.
+type sharedClaims struct {
+	Level             *security.ImpersonationLevel `json:"level,omitempty"`
+	LogonName         string                       `json:"logon_name,omitempty"`
+	RequestedBy       security.Principal           `json:"requested_by,omitzero"`
+	TransitedServices []string                     `json:"transited_services,omitempty"`
+	Generation        string                       `json:"generation,omitempty"`
 }
 
-func (k *KDC) limitsOf(g *Grant) ticketLimits {
-	return ticketLimits{Level: &g.Ceiling, RequestedBy: g.RequestedBy, Generation: k.generation}
+func (k *KDC) sharedClaimsOf(g *Grant) sharedClaims {
+	return sharedClaims{
+		Level:             &g.Ceiling,
+		LogonName:         g.LogonName,
+		RequestedBy:       g.RequestedBy,
+		TransitedServices: g.TransitedServices,
+		Generation:        k.generation,
+	}
 }
 
-func (l ticketLimits) applyTo(g *Grant) {
-	g.Ceiling = ceilingOf(l.Level)
-	g.RequestedBy = l.RequestedBy
-	g.generation = l.Generation
+func (c sharedClaims) applyTo(g *Grant) {
+	g.Ceiling = ceilingOf(c.Level)
+	g.LogonName = c.LogonName
+	g.RequestedBy = c.RequestedBy
+	g.TransitedServices = c.TransitedServices
+	g.generation = c.Generation
 }
 
 // earlier returns the earlier of two times.
 func earlier(a, b time.Time) time.Time {
 	if b.Before(a) {
+		return b
+	}
+	return a
+}
+
+// later returns the later of two times.
+func later(a, b time.Time) time.Time {
+	if b.After(a) {
 		return b
 	}
 	return a

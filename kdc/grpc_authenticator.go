@@ -25,6 +25,11 @@ type authenticator struct {
 
 	// Level is the level that a client offers to a service, or the ceiling of the ticket that it asks the KDC for.
 	Level *security.ImpersonationLevel `json:"level,omitempty"`
+	// End and RenewUntil, if set, are the latest times that a client wants for a new ticket and for its renewals.
+	End        int64 `json:"end,omitempty"`
+	RenewUntil int64 `json:"renew_until,omitempty"`
+	// NotForwardable asks for a ticket that cannot be delegated.
+	NotForwardable bool `json:"not_forwardable,omitempty"`
 	// Forwarded comes only with toConnect.
 	Forwarded *Credential `json:"forwarded,omitempty"`
 	// Password and MustChange come only with ToSetPassword.
@@ -47,6 +52,28 @@ func (a *authenticator) stampAndSeal(key keys.Key, purpose Purpose, client strin
 
 func (a *authenticator) timestamp() timestamp {
 	return timestamp{seconds: a.Time, nonce: a.Nonce}
+}
+
+// request begins a request to the issuing policy, with the limits that the authenticator asks for.
+func (a *authenticator) request(purpose Purpose) request {
+	return request{
+		purpose:     purpose,
+		till:        requestedTime(a.End),
+		renewTill:   requestedTime(a.RenewUntil),
+		renewable:   true,
+		forwardable: !a.NotForwardable,
+		ceiling:     ceilingOf(a.Level),
+	}
+}
+
+// requestedTime converts seconds since 1970. It returns the zero time for 0, which sets no limit.
+func requestedTime(seconds int64) time.Time {
+	if seconds == 0 {
+		return time.Time{}
+	}
+	// The bounds keep the arithmetic of times from overflowing. No ticket comes near them.
+	const year10000 = 253_402_300_800
+	return time.Unix(min(max(seconds, 1), year10000), 0)
 }
 
 // checkTarget compares the sealed target with the one that the request gives in the clear.

@@ -5,7 +5,6 @@ import (
 	"errors"
 
 	"example.com/ntauth/internal/audit"
-	"example.com/ntauth/internal/base/casefold"
 	"example.com/ntauth/internal/base/text"
 	"example.com/ntauth/internal/kerberos/enctype"
 	"example.com/ntauth/internal/keys"
@@ -15,7 +14,7 @@ import (
 	"example.com/ntauth/security"
 )
 
-// This file is the KDC's side of Exchange, apart from Submit, which is in grpc_password.go.
+// This file is the KDC's side of Exchange.
 // The handlers of KdcService convert their protobuf messages and call these methods.
 
 // Controllers implements Exchange.
@@ -50,12 +49,7 @@ func (k *KDC) InitialTicket(ctx context.Context, request InitialRequest) (_ *Iss
 	if request.Service == "" {
 		request.Service = k.ticketService
 	}
-	if !k.isKDCService(request.Service) {
-		return nil, security.KDCBadOption.Errorf(
-			"an initial ticket can only be for %s or %s, not for %.80q",
-			k.ticketService, passwordService, request.Service)
-	}
-	if err := checkNameLengths(request.Client); err != nil {
+	if err := checkNameLengths(request.Client, request.Service); err != nil {
 		return nil, err
 	}
 	if len(request.SealedTimestamp) == 0 {
@@ -74,11 +68,11 @@ func (k *KDC) InitialTicket(ctx context.Context, request InitialRequest) (_ *Iss
 }
 
 func (k *KDC) answerInitialRequest(tx store.Tx, request InitialRequest, event *audit.Event) (*Issued, error) {
-	client, err := k.accounts.FindName(tx, request.Client)
+	client, err := k.accounts.FindClient(tx, request.Client)
 	if err != nil {
 		return nil, err
 	}
-	if client == nil || client.Kind == sam.Group {
+	if client == nil {
 		return nil, errNoSuchClient
 	}
 	event.Target = k.accounts.Principal(client)
@@ -93,18 +87,21 @@ func (k *KDC) answerInitialRequest(tx store.Tx, request InitialRequest, event *a
 		clientKey = key
 		return auth.timestamp(), true, auth.checkTarget(request.Service)
 	}
-	attempt := sam.Attempt{
-		Workstation:      request.Workstation,
-		ToChangePassword: casefold.Equal(request.Service, passwordService),
-		Sealed:           request.SealedTimestamp,
+	attempt := sam.Attempt{Workstation: request.Workstation, Sealed: request.SealedTimestamp}
+	if err := k.authenticate(tx, client, request.Service, attempt, openTimestamp); err != nil {
+		return nil, err
 	}
-	grant, err := k.authenticate(tx, client, attempt, event, openTimestamp)
+
+	req := auth.request(toLogOn)
+	req.client = request.Client
+	req.service = request.Service
+	grant, err := k.grantInitial(tx, client, req)
 	if err != nil {
 		return nil, err
 	}
 
-	terms := termsOf(grant, auth.Nonce)
-	if len(client.Settings.ServiceNames) > 0 && !attempt.ToChangePassword {
+	terms := k.termsOf(grant, auth.Nonce)
+	if len(client.Settings.ServiceNames) > 0 && grant.Service != passwordService {
 		if err := k.addServiceKeys(tx, client, &terms); err != nil {
 			return nil, err
 		}
@@ -120,6 +117,7 @@ func (k *KDC) addServiceKeys(r store.Reader, account *sam.Account, terms *Terms)
 		return err
 	}
 
+	terms.KeySets = keySets
 	terms.ServingKeys = map[uint32]keys.Key{}
 	terms.StockKeys = map[uint32]keys.Key{}
 	for version, keySet := range keySets {
@@ -137,19 +135,27 @@ func (k *KDC) Ticket(ctx context.Context, request TicketRequest) (_ *Issued, err
 	if err := checkNameLengths(request.Target, request.Proof.Ticket.Service, request.Evidence.Service); err != nil {
 		return nil, err
 	}
-	draft := ticketEvent(request.Purpose, request.Target)
+	draft := ticketEvent(request.withLimits(&authenticator{}))
 	return runAudited(ctx, k, draft, func(tx store.Tx, event *audit.Event) (*Issued, error) {
 		return k.answerTicketRequest(tx, request, event)
 	})
 }
 
-func (k *KDC) answerTicketRequest(tx store.Tx, request TicketRequest, event *audit.Event) (*Issued, error) {
-	// A ticket to any service can be renewed. Every other request has to present an initial ticket.
-	expectedService := k.ticketService
-	if request.Purpose == ToRenew {
-		expectedService = request.Proof.Ticket.Service
+// withLimits converts a TicketRequest for the issuing policy. auth is its opened authenticator.
+func (t TicketRequest) withLimits(auth *authenticator) request {
+	req := auth.request(t.Purpose)
+	req.evidence = t.Evidence
+	req.knowsResourceBased = true
+	if t.Purpose == ToActForUser {
+		req.client = t.Target
+	} else {
+		req.service = t.Target
 	}
-	presented, auth, err := k.acceptProof(tx, request.Purpose, request.Proof, expectedService, event)
+	return req
+}
+
+func (k *KDC) answerTicketRequest(tx store.Tx, request TicketRequest, event *audit.Event) (*Issued, error) {
+	presented, auth, err := k.acceptProof(tx, request.Purpose, request.Proof, event)
 	if err != nil {
 		return nil, err
 	}
@@ -157,30 +163,55 @@ func (k *KDC) answerTicketRequest(tx store.Tx, request TicketRequest, event *aud
 		return nil, err
 	}
 
-	grant, err := k.grantWithTicket(tx, presented, request)
+	grant, err := k.grantWithTicket(tx, presented, request.withLimits(auth))
 	if err != nil {
 		return nil, err
 	}
-	k.lowerCeiling(grant, ceilingOf(auth.Level))
-
-	event.Details["service"] = grant.Service
-	if grant.Client.Account.SID != event.Target.SID {
-		// With S4U, the account that asked is not the one that the ticket is for.
-		event.Subject = event.Target
-		event.Target = grant.Client.Account
-	}
+	describeGrant(event, grant)
 
 	replyBox := k.boxes.For(presented.SessionKey, request.Purpose.forReply())
-	sealedReply := replyBox.SealJSON(termsOf(grant, auth.Nonce))
+	sealedReply := replyBox.SealJSON(k.termsOf(grant, auth.Nonce))
 	return k.issueTicket(tx, grant, sealedReply)
 }
 
-// acceptProof checks a proof whose ticket must be to the given service, and makes its client the target of event.
+// Submit implements Exchange. The new secret arrives in the authenticator, so it is sealed under the session key.
+func (k *KDC) Submit(ctx context.Context, purpose Purpose, proof Proof) (_ []byte, err error) {
+	ctx, traced := trace.Begin(ctx, "KDC", "Submit")
+	defer traced.End(&err)
+
+	// The opener keeps what the reply needs.
+	var sessionKey keys.Key
+	var nonce string
+	receipt, err := k.submit(ctx, purpose, func(tx store.Tx, event *audit.Event) (*submission, error) {
+		ticket, auth, err := k.acceptProof(tx, purpose, proof, event)
+		if err != nil {
+			return nil, err
+		}
+		sessionKey = ticket.SessionKey
+		nonce = auth.Nonce
+		return &submission{
+			ticket:     ticket,
+			target:     auth.Target,
+			password:   auth.Password,
+			mustChange: auth.MustChange,
+			secret:     auth.Secret,
+			replace:    auth.Replace,
+		}, nil
+	})
+	if err != nil {
+		return nil, err
+	}
+
+	receipt.Nonce = nonce
+	return sessionKey.SealJSON(purpose.forReply(), receipt), nil
+}
+
+// acceptProof checks a proof, and makes its client the target of event.
 func (k *KDC) acceptProof(
-	tx store.Tx, purpose Purpose, proof Proof, service string, event *audit.Event,
+	tx store.Tx, purpose Purpose, proof Proof, event *audit.Event,
 ) (*Grant, *authenticator, error) {
-	if !casefold.Equal(proof.Ticket.Service, service) {
-		return nil, nil, wrongTicketError(service, proof.Ticket.Service)
+	if err := k.requirePresentable(purpose, proof.Ticket.Service); err != nil {
+		return nil, nil, err
 	}
 	presented, err := k.openTicket(tx, proof.Ticket)
 	if err != nil {
@@ -195,23 +226,9 @@ func (k *KDC) acceptProof(
 	return presented, auth, nil
 }
 
-// wrongTicketError refuses a request that has presented a ticket to the wrong service.
-func wrongTicketError(want, got string) error {
-	return security.KerberosNotUs.Errorf("the request needs a ticket to %s, but its ticket is to %.80q", want, got)
-}
-
-// openTicket opens a ticket to any of the domain's services.
-func (k *KDC) openTicket(r store.Reader, ticket Ticket) (*Grant, error) {
-	service, err := k.serviceFor(r, ticket.Service)
-	if err != nil {
-		return nil, err
-	}
-	return service.openTicket(ticket, k.config.Now())
-}
-
 // issueTicket seals a grant under the current key of its service.
 func (k *KDC) issueTicket(r store.Reader, grant *Grant, sealedReply []byte) (*Issued, error) {
-	key, err := k.currentKey(r, grant.ServiceSID, enctype.Preferred)
+	key, err := k.currentKey(r, grant.service, enctype.Preferred)
 	if err != nil {
 		return nil, err
 	}

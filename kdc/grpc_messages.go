@@ -3,6 +3,7 @@ package kdc
 import (
 	"context"
 
+	"example.com/ntauth/internal/kerberos/enctype"
 	"example.com/ntauth/internal/keys"
 	"example.com/ntauth/sam"
 	"example.com/ntauth/security"
@@ -119,12 +120,14 @@ type Terms struct {
 	// ServingKeys comes with an initial ticket if services run under the client's account.
 	// It holds, by version, each key that still opens the tickets of the gRPC front to those services.
 	ServingKeys map[uint32]keys.Key `json:"serving_keys,omitempty"`
-	// StockKeys is like ServingKeys, but its keys open the tickets of the RFC 4120 front. "Stock" means standard
-	// Kerberos.
+	// StockKeys is like ServingKeys, but its keys are of type 18, which the RFC 4120 front uses by default. "Stock"
+	// means standard Kerberos.
 	StockKeys map[uint32]keys.Key `json:"stock_keys,omitempty"`
+	// KeySets has the same versions again, each with its keys of all four encryption types.
+	KeySets map[uint32]enctype.Set `json:"key_sets,omitempty"`
 }
 
-func termsOf(g *Grant, nonce string) Terms {
+func (k *KDC) termsOf(g *Grant, nonce string) Terms {
 	return Terms{
 		Nonce:        nonce,
 		Client:       g.Client.Account.Name,
@@ -135,7 +138,7 @@ func termsOf(g *Grant, nonce string) Terms {
 		End:          g.End.Unix(),
 		RenewUntil:   g.RenewUntil.Unix(),
 		Level:        new(g.Ceiling),
-		ToController: g.toController,
+		ToController: k.accounts.IsControllerAccount(g.service),
 	}
 }
 

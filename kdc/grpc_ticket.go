@@ -37,7 +37,7 @@ type ticketClaims struct {
 	Flags            []Flag           `json:"flags,omitempty"`
 	AuthTime         int64            `json:"auth_time"`
 	RenewUntil       int64            `json:"renew_until"`
-	ticketLimits
+	sharedClaims
 }
 
 func (k *KDC) sealTicket(g *Grant, key serviceKey) (Ticket, error) {
@@ -63,14 +63,14 @@ func (k *KDC) sealTicket(g *Grant, key serviceKey) (Ticket, error) {
 		Flags:            g.Flags,
 		AuthTime:         g.AuthTime.Unix(),
 		RenewUntil:       g.RenewUntil.Unix(),
-		ticketLimits:     k.limitsOf(g),
+		sharedClaims:     k.sharedClaimsOf(g),
 	}
 	signed, err := k.signer.SignQuickly(ticketJWTType, claims)
 	if err != nil {
 		return Ticket{}, err
 	}
 
-	sealed := k.boxes.For(key.key, ticketPurpose).Seal(signed)
+	sealed := k.boxes.For(key.Key.Key, ticketPurpose).Seal(signed)
 	return Ticket{Service: g.Service, KeyVersion: key.version, Sealed: sealed}, nil
 }
 

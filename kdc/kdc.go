@@ -32,7 +32,8 @@ type Config struct {
 	Master keys.Key
 	Audit  *audit.Log
 	Now    func() time.Time
-	// Answered is called with the outcome of each RFC 4120 request. The exchange is "AS" or "TGS".
+	// Answered is called with the outcome of each RFC 4120 request. The exchange is "AS", "TGS" or
+	// "kpasswd".
 	Answered func(exchange string, status security.Status, began time.Time)
 	// UsesRoles reports whether any logon could come to have a role active.
 	UsesRoles func(store.Reader) (bool, error)
@@ -123,7 +124,12 @@ func ticketServiceOf(domain sam.Domain) string {
 	return "krbtgt/" + domain.Realm()
 }
 
-// isKDCService reports whether a service is one of the two that the KDC runs itself, under the account krbtgt.
-func (k *KDC) isKDCService(service string) bool {
-	return strings.EqualFold(service, k.ticketService) || strings.EqualFold(service, passwordService)
+// isTicketService reports whether a name is that of the ticket-granting service, with any spelling of the realm.
+func (k *KDC) isTicketService(service string) bool {
+	class, realm, _ := strings.Cut(service, "/")
+	return strings.EqualFold(class, "krbtgt") && k.domain.IsNamed(realm)
+}
+
+func isPasswordService(service string) bool {
+	return strings.EqualFold(service, passwordService)
 }

@@ -1,10 +1,8 @@
 package kdc
 
 import (
-	"errors"
 	"time"
 
-	"example.com/ntauth/internal/audit"
 	"example.com/ntauth/internal/keys"
 	"example.com/ntauth/internal/store"
 	"example.com/ntauth/sam"
@@ -13,28 +11,24 @@ import (
 
 // This file is the issuing policy for initial tickets, which a client gets by proving that it has its long-term key.
 
-const (
-	// ticketLifetime is short enough for a ticket to end before the key that sealed it is retired.
-	ticketLifetime = sam.KeyOverlap - Skew
-	// renewalLimit is how long after a logon its tickets can be renewed.
-	renewalLimit = 7 * 24 * time.Hour
-	// passwordTicketLifetime is the lifetime of a ticket to passwordService.
-	passwordTicketLifetime = 5 * time.Minute
-)
+// passwordTicketLifetime is the lifetime of a ticket to passwordService.
+const passwordTicketLifetime = 5 * time.Minute
 
 // A timestampOpener tries one of an account's keys on the timestamp that a client has sent as pre-authentication.
 // A wrong key is not an error: it only makes opened false.
 type timestampOpener func(key keys.Key) (stamp timestamp, opened bool, err error)
 
-// authenticate decides a request for an initial ticket. SAM chooses the keys to try, checks the account's state,
-// and counts a failure.
+// authenticate checks the timestamp in a request for an initial ticket. SAM chooses the keys to try, checks the
+// account's state, and counts a failure.
 func (k *KDC) authenticate(
-	tx store.Tx, client *sam.Account, attempt sam.Attempt, event *audit.Event, openTimestamp timestampOpener,
-) (*Grant, error) {
-	service := k.ticketService
-	if attempt.ToChangePassword {
-		service = passwordService
+	tx store.Tx, client *sam.Account, service string, attempt sam.Attempt, openTimestamp timestampOpener,
+) error {
+	if attempt.EncType != 0 {
+		if _, err := usableTypes(client, attempt.EncType); err != nil {
+			return err
+		}
 	}
+	attempt.ToChangePassword = isPasswordService(service)
 
 	err := k.accounts.Authenticate(tx, client, attempt, func(key keys.Key) (bool, error) {
 		stamp, opened, err := openTimestamp(key)
@@ -42,56 +36,59 @@ func (k *KDC) authenticate(
 			return false, err
 		}
 		// The check for a replay comes this early so that a replayed timestamp cannot reset the count of failures.
-		err = stamp.acceptOnce(tx, client.SID, service, k.config.Now())
+		// It ignores the requested service, which an RFC 4120 timestamp does not cover.
+		err = stamp.acceptOnce(tx, client.SID, k.ticketService, k.config.Now())
 		return true, err
 	})
-	if errors.Is(err, security.StatusWrongPassword) {
-		event.ID = audit.PreauthFailed
-	}
-	if err != nil {
-		return nil, asKerberosError(err)
-	}
-	return k.grantInitial(tx, client, service)
+	return asKerberosError(err)
 }
 
-// grantInitial begins the logon of a client that has been authenticated. The service is either the ticket-granting
-// service or passwordService.
-func (k *KDC) grantInitial(r store.Reader, client *sam.Account, service string) (*Grant, error) {
+// grantInitial begins the logon of a client that authenticate has accepted for the request's service.
+func (k *KDC) grantInitial(r store.Reader, client *sam.Account, req request) (*Grant, error) {
+	policy, err := k.readPolicy(r)
+	if err != nil {
+		return nil, err
+	}
+	service, err := k.findService(r, req.service)
+	if err != nil {
+		return nil, err
+	}
 	identity, err := k.accounts.IdentityOf(store.WithoutConflictCheck(r), client)
 	if err != nil {
 		return nil, err
 	}
 
 	now := k.config.Now()
+	lifetime, renewalLifetime := policy.Lifetimes()
 	grant := &Grant{
 		Client:           *identity,
 		ClientKeyVersion: client.KeyVersion,
-		Service:          k.ticketService,
-		ServiceSID:       k.krbtgt,
 		SessionKey:       keys.Random(),
-		Flags:            []Flag{Initial},
+		Flags:            []Flag{Initial, Forwardable},
 		Ceiling:          security.LevelDelegation,
 		AuthTime:         now,
 		Start:            now,
-		End:              now.Add(ticketLifetime),
-		RenewUntil:       now.Add(renewalLimit),
+		End:              now.Add(lifetime),
+		RenewUntil:       now.Add(max(lifetime, renewalLifetime)),
+		client:           client,
 	}
-	if service == passwordService {
-		grant.restrictToPasswordService()
-	} else {
-		grant.Flags = append(grant.Flags, Forwardable)
-	}
+	grant.setLogonName(req.client)
 
-	if err := k.beginLogon(r, grant, client); err != nil {
+	if err := k.beginLogon(r, grant); err != nil {
+		return nil, err
+	}
+	if err := k.addressTo(r, grant, service); err != nil {
+		return nil, err
+	}
+	if err := k.limit(grant, req, policy); err != nil {
 		return nil, err
 	}
 	return grant, nil
 }
 
-// restrictToPasswordService turns a grant into a grant for passwordService. The result is short-lived and cannot be
-// renewed.
+// restrictToPasswordService makes a grant for passwordService short-lived. It cannot be renewed or delegated.
 func (g *Grant) restrictToPasswordService() {
-	g.Service = passwordService
+	g.dropForwardable()
 	g.End = earlier(g.End, g.Start.Add(passwordTicketLifetime))
 	g.RenewUntil = g.End
 }

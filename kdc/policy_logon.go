@@ -34,8 +34,8 @@ func logonHandlePurpose(era, generation string) string {
 }
 
 // beginLogon completes the first grant of a logon. It applies the limits for protected accounts and adds the handle.
-func (k *KDC) beginLogon(r store.Reader, grant *Grant, client *sam.Account) error {
-	k.restrictProtectedAccount(grant, client)
+func (k *KDC) beginLogon(r store.Reader, grant *Grant) error {
+	k.restrictProtectedAccount(grant)
 
 	usesRoles, err := k.config.UsesRoles(r)
 	if err != nil {

@@ -16,9 +16,9 @@ const protectedLifetime = 4 * time.Hour
 
 // restrictProtectedAccount limits the first grant of a logon. The grant cannot be forwarded if the account is
 // sensitive or in Protected Users, and in the second case it also ends after protectedLifetime.
-func (k *KDC) restrictProtectedAccount(grant *Grant, client *sam.Account) {
+func (k *KDC) restrictProtectedAccount(grant *Grant) {
 	protected := k.includesProtectedUsers(grant.Client.Groups)
-	if protected || client.Settings.Sensitive {
+	if protected || grant.client.Settings.Sensitive {
 		grant.dropForwardable()
 	}
 	if protected {

@@ -1,6 +1,8 @@
 package kdc
 
 import (
+	"cmp"
+
 	"example.com/ntauth/internal/base/casefold"
 	"example.com/ntauth/internal/keys"
 	"example.com/ntauth/internal/store"
@@ -11,27 +13,59 @@ import (
 // This file is the issuing policy for a client that presents one ticket to get another: a service ticket or a renewal.
 // The rules for acting for another account are in policy_delegation.go.
 
+// requirePresentable refuses a ticket to a service that a request with this purpose cannot present. A ticket to any
+// service can be renewed. Every other request has to present one to the ticket-granting service.
+func (k *KDC) requirePresentable(purpose Purpose, service string) error {
+	switch {
+	case purpose == ToSetPassword || purpose == ToSetMachineKey:
+		if !isPasswordService(service) {
+			return wrongTicketError(passwordService, service)
+		}
+	case purpose != ToRenew && !k.isTicketService(service):
+		return wrongTicketError(k.ticketService, service)
+	}
+	return nil
+}
+
+func wrongTicketError(want, got string) error {
+	return security.KerberosNotUs.Errorf("the request needs a ticket to %s, but its ticket is to %.80q", want, got)
+}
+
 // grantWithTicket decides a request that has presented a valid ticket. It checks the client's account again first.
-func (k *KDC) grantWithTicket(r store.Reader, presented *Grant, request TicketRequest) (*Grant, error) {
-	client, err := k.recheckClient(r, presented)
+func (k *KDC) grantWithTicket(r store.Reader, presented *Grant, req request) (*Grant, error) {
+	requester, err := k.recheckClient(r, presented)
+	if err != nil {
+		return nil, err
+	}
+	policy, err := k.readPolicy(r)
 	if err != nil {
 		return nil, err
 	}
 
-	switch request.Purpose {
+	grant, err := k.grantForPurpose(r, presented, requester, req)
+	if err != nil {
+		return nil, err
+	}
+	if err := k.limit(grant, req, policy); err != nil {
+		return nil, err
+	}
+	return grant, nil
+}
+
+func (k *KDC) grantForPurpose(r store.Reader, presented *Grant, requester *sam.Account, req request) (*Grant, error) {
+	switch req.purpose {
 	case ToGetTicket:
-		grant := k.deriveGrant(presented, client)
-		return k.grantService(r, grant, request.Target)
+		return k.grantService(r, presented, requester, req.service)
 	case ToRenew:
-		return k.grantRenewal(r, presented, client)
+		return k.grantRenewal(r, presented, requester, req.service)
 	case ToForward:
-		return k.grantForwardedTo(r, presented, client, request.Target)
+		return k.grantForwarded(r, presented, requester, req.service)
 	case ToActForUser:
-		return k.grantS4U2Self(r, presented, client, request.Target)
+		return k.grantS4U2Self(r, presented, requester, req)
 	case ToDelegate:
-		return k.grantS4U2Proxy(r, presented, client, request)
+		return k.grantS4U2Proxy(r, presented, requester, req)
 	default:
-		return nil, security.KDCBadOption.Errorf("no ticket is issued for the purpose %.40q", request.Purpose)
+		return nil, security.KDCBadOption.Errorf("no ticket is issued for the purpose %.40q", req.purpose)
 	}
 }
 
@@ -39,6 +73,7 @@ func (k *KDC) grantWithTicket(r store.Reader, presented *Grant, request TicketRe
 // the logon and the end time. It loses Forwardable if the account has become sensitive.
 func (k *KDC) deriveGrant(from *Grant, client *sam.Account) *Grant {
 	grant := *from
+	grant.client = client
 	grant.Start = k.config.Now()
 	grant.SessionKey = keys.Random()
 
@@ -52,58 +87,67 @@ func (k *KDC) deriveGrant(from *Grant, client *sam.Account) *Grant {
 	return &grant
 }
 
-// grantService turns a new grant into one for a service. It changes the grant in place and returns it.
-func (k *KDC) grantService(r store.Reader, grant *Grant, service string) (*Grant, error) {
-	if casefold.Equal(service, k.ticketService) {
-		return nil, security.KDCBadOption.Errorf(
-			"a ticket to krbtgt cannot be requested as a service ticket: renew or forward the initial ticket instead")
-	}
-	account, err := k.findService(r, service)
+// grantService gives a client a ticket to a service. That may be the ticket-granting service again, for which a client
+// asks if it spells the realm differently and so takes the service's realm for another one.
+func (k *KDC) grantService(r store.Reader, presented *Grant, client *sam.Account, name string) (*Grant, error) {
+	service, err := k.findService(r, name)
 	if err != nil {
 		return nil, err
 	}
+	grant := k.deriveGrant(presented, client)
+	if err := k.addressTo(r, grant, service); err != nil {
+		return nil, err
+	}
+	return grant, nil
+}
+
+// addressTo makes a new grant one for a service, with the groups, flags and limits that this service gets.
+func (k *KDC) addressTo(r store.Reader, grant *Grant, service *sam.ServiceMatch) error {
+	grant.Service = service.Name
+	grant.ServiceSID = service.Account.SID
+	grant.service = service.Account
+	if service.Name == k.ticketService {
+		return nil
+	}
+	if service.Name == passwordService {
+		grant.restrictToPasswordService()
+	}
+
 	identity, err := k.accounts.WithDomainLocal(store.WithoutConflictCheck(r), grant.Client)
 	if err != nil {
-		return nil, err
+		return err
 	}
-
+	grant.resourceGroups += len(identity.Groups) - len(grant.Client.Groups)
 	grant.Client = *identity
-	grant.Service = k.registeredSpelling(account, service)
-	grant.ServiceSID = account.SID
-	grant.toController = k.accounts.IsControllerAccount(account)
 
-	if account.Settings.TrustedForDelegation {
+	if service.Account.Settings.TrustedForDelegation {
 		grant.Flags = append(grant.Flags, OKAsDelegate)
 		if err := k.recheckForwardable(r, grant); err != nil {
-			return nil, err
+			return err
 		}
 	}
 	if !grant.allowsUnconstrainedDelegation() {
 		grant.Ceiling = min(grant.Ceiling, security.LevelImpersonation)
 	}
-
-	// The ticket-granting service was refused above, which leaves only passwordService.
-	if k.isKDCService(service) {
-		grant.restrictToPasswordService()
-	}
-	return grant, nil
+	return nil
 }
 
-// registeredSpelling returns the name of a service with the capitalization that is stored in its account. The name
-// becomes the audience of a JWT, and JWT libraries compare that case-sensitively.
-func (k *KDC) registeredSpelling(account *sam.Account, service string) string {
-	spelling := service
-	for _, registered := range k.accounts.ServicesOf(account) {
-		if casefold.Equal(registered, service) {
-			spelling = registered
-		}
+// grantRenewal gives a ticket its lifetime again from now, as far as its RenewUntil allows. If the request names
+// a service, that must run under the same account as the ticket's.
+func (k *KDC) grantRenewal(r store.Reader, presented *Grant, client *sam.Account, name string) (*Grant, error) {
+	service, err := k.findService(r, cmp.Or(name, presented.Service))
+	if err != nil {
+		return nil, err
 	}
-	return spelling
-}
-
-// grantRenewal gives a ticket its lifetime again from now, as far as its RenewUntil allows.
-func (k *KDC) grantRenewal(r store.Reader, presented *Grant, client *sam.Account) (*Grant, error) {
-	if !presented.End.Before(presented.RenewUntil) {
+	isSameAccount := service.Account.SID == presented.ServiceSID
+	if !isSameAccount && casefold.Equal(service.Name, presented.Service) {
+		return nil, security.KDCServiceUnknown.Errorf("%s no longer runs under the ticket's account", presented.Service)
+	}
+	if !isSameAccount || service.Name == passwordService {
+		return nil, security.KDCBadOption.Errorf(
+			"a ticket to %s cannot be renewed as one to %.80q", presented.Service, service.Name)
+	}
+	if !presented.isRenewable() {
 		return nil, security.KDCBadOption.Errorf(
 			"the ticket cannot be renewed past %s", formatTime(presented.RenewUntil))
 	}
@@ -117,18 +161,13 @@ func (k *KDC) grantRenewal(r store.Reader, presented *Grant, client *sam.Account
 	}
 
 	grant := k.deriveGrant(presented, client)
+	grant.service = service.Account
 	lifetime := presented.End.Sub(presented.Start)
 	grant.End = earlier(grant.Start.Add(lifetime), presented.RenewUntil)
 
 	// The ticket keeps OKAsDelegate only while its service is still trusted.
-	if presented.has(OKAsDelegate) {
-		service, err := k.accounts.FindSID(r, presented.ServiceSID)
-		if err != nil {
-			return nil, err
-		}
-		if service != nil && service.Settings.TrustedForDelegation {
-			grant.Flags = append(grant.Flags, OKAsDelegate)
-		}
+	if presented.has(OKAsDelegate) && service.Account.Settings.TrustedForDelegation {
+		grant.Flags = append(grant.Flags, OKAsDelegate)
 	}
 	return grant, nil
 }

@@ -3,7 +3,9 @@ package kdc
 import (
 	"context"
 	"errors"
+	"math"
 	"strings"
+	"time"
 
 	"example.com/ntauth/internal/audit"
 	"example.com/ntauth/internal/base/text"
@@ -25,7 +27,8 @@ type asExchange struct {
 	// encTypes are the supported encryption types that the client has offered, in its order of preference.
 	encTypes    []enctype.Type
 	workstation string
-	// methodData tells the client how to derive its key and pre-authenticate. findClient sets it.
+	// salt and methodData tell the client how to derive its key and pre-authenticate. findClient sets them.
+	salt       string
 	methodData krb.TypedValues
 }
 
@@ -37,23 +40,17 @@ func (k *KDC) answerAS(ctx context.Context, request *krb.KDCReq) (reply []byte, 
 		return nil, nil, err
 	}
 
-	// As in Windows, asking for the salt is not audited unless the name is unknown.
 	if request.PAData.Find(krb.PAEncTimestamp) == nil {
-		client, err := store.Read(ctx, k.config.Store, x.findClient)
-		if err != nil {
-			return nil, x.methodData, err
-		}
-		if client != nil {
-			return nil, x.methodData, security.KDCPreauthNeeded
+		// As in Windows, asking for the salt is not audited unless the name is unknown.
+		err = k.config.Store.View(ctx, x.askForTimestamp)
+		if !errors.Is(err, security.KDCClientUnknown) {
+			return nil, x.methodDataFor(err), err
 		}
 	}
 
 	draft := k.initialTicketEvent(request.Client.String(), x.workstation, request.Service.String())
 	reply, err = runAudited(ctx, k, draft, x.logOn)
-	if errors.Is(err, security.KDCPreauthFailed) {
-		return nil, x.methodData, err
-	}
-	return reply, nil, err
+	return reply, x.methodDataFor(err), err
 }
 
 // newASExchange makes the checks that need no account.
@@ -62,16 +59,11 @@ func (k *KDC) newASExchange(request *krb.KDCReq) (*asExchange, error) {
 	if err != nil {
 		return nil, err
 	}
-
-	// This front has no passwordService, but a request for it is refused only later, by logOn. A client asks for it
-	// when its password has expired, and shows its user the refusal that it gets then.
-	service := request.Service.String()
-	if !k.isTicketService(request.Service) && !k.isKDCService(service) {
+	needsTicket := request.KDCOptions.Has(krb.Renew|krb.Forwarded|krb.CNameInAddlTkt) ||
+		request.EncAuthorizationData.Cipher != nil
+	if needsTicket {
 		return nil, security.KDCBadOption.Errorf(
-			"an initial ticket can only be for %s, not for %.80q", k.ticketService, service)
-	}
-	if request.KDCOptions.Has(krb.Renew | krb.Forwarded) {
-		return nil, security.KDCBadOption.Errorf("a request to renew or forward a ticket has to present that ticket")
+			"a request to renew, forward or delegate a ticket, or to add authorization data, has to present a ticket")
 	}
 
 	netBIOSName := string(request.Addresses.Find(krb.AddressNetBIOS))
@@ -79,57 +71,93 @@ func (k *KDC) newASExchange(request *krb.KDCReq) (*asExchange, error) {
 	return &asExchange{kdc: k, request: request, encTypes: encTypes, workstation: workstation}, nil
 }
 
-// findClient returns the account of the request's client, or nil. If there is one, it also sets x.methodData.
-func (x *asExchange) findClient(r store.Reader) (*sam.Account, error) {
-	client, err := x.kdc.findAccount(r, x.request.Client)
-	if err != nil {
-		return nil, err
+func (x *asExchange) methodDataFor(refusal error) krb.TypedValues {
+	if errors.Is(refusal, security.KDCPreauthNeeded) || errors.Is(refusal, security.KDCPreauthFailed) {
+		return x.methodData
 	}
-	if client == nil || client.Kind == sam.Group {
-		return nil, nil
-	}
-
-	salt, err := x.kdc.accounts.SaltOf(r, client)
-	x.methodData = krb.TypedValues{
-		krb.ETypeInfo2(salt, x.encTypes...),
-		{Type: krb.PAEncTimestamp},
-	}
-	return client, err
+	return nil
 }
 
-// logOn authenticates the client and returns the AS-REP.
-func (x *asExchange) logOn(tx store.Tx, event *audit.Event) ([]byte, error) {
-	client, err := x.findClient(tx)
+// askForTimestamp returns the refusal of a request without a timestamp.
+func (x *asExchange) askForTimestamp(r store.Reader) error {
+	if _, err := x.findClient(r); err != nil {
+		return err
+	}
+	// The user should not be asked for a password in vain.
+	if _, err := x.kdc.findService(r, nameOf(x.request.Service)); err != nil {
+		return err
+	}
+	return security.KDCPreauthNeeded
+}
+
+// findClient returns the account of the request's client, and sets x.salt and x.methodData.
+func (x *asExchange) findClient(r store.Reader) (*sam.Account, error) {
+	client, err := x.kdc.accounts.FindClient(r, nameOf(x.request.Client))
 	if err != nil {
 		return nil, err
 	}
 	if client == nil {
 		return nil, errNoSuchClient
 	}
-	event.Target = x.kdc.accounts.Principal(client)
 
-	grant, clientKey, err := x.preauthenticate(tx, client, event)
+	encTypes, err := usableTypes(client, x.encTypes...)
 	if err != nil {
 		return nil, err
 	}
-	if !x.kdc.isTicketService(x.request.Service) {
-		return nil, security.KDCServiceUnknown.Errorf("there is no kpasswd: change the password with ntauth passwd")
+	x.salt, err = x.kdc.accounts.SaltOf(r, client)
+	if err != nil {
+		return nil, err
 	}
-	return x.encodeReply(tx, client, grant, clientKey)
+	x.methodData = krb.TypedValues{
+		krb.ETypeInfo2(x.salt, encTypes...),
+		{Type: krb.PAEncTimestamp},
+	}
+	return client, nil
+}
+
+// logOn authenticates the client and returns the AS-REP.
+func (x *asExchange) logOn(tx store.Tx, event *audit.Event) ([]byte, error) {
+	k := x.kdc
+	client, err := x.findClient(tx)
+	if err != nil {
+		return nil, err
+	}
+	event.Target = k.accounts.Principal(client)
+
+	req := limitsOf(toLogOn, x.request)
+	clientKey, err := x.preauthenticate(tx, client, req.service)
+	if err != nil {
+		return nil, err
+	}
+
+	clientName := k.replyClientName(x.request, client)
+	req.client = nameOf(clientName)
+	grant, err := k.grantInitial(tx, client, req)
+	if err != nil {
+		return nil, err
+	}
+	grant.clientPrincipal = clientName
+
+	reply, err := k.issueRFC4120Ticket(tx, x.request, grant, k.replyServiceName(x.request, grant), x.encTypes)
+	if err != nil {
+		return nil, err
+	}
+	reply.PAData = krb.TypedValues{krb.ETypeInfo2(x.salt, clientKey.Type)}
+	reply.KVNO = client.KeyVersion
+	addExpiryTimes(reply, grant)
+	return reply.Encode(clientKey, krb.UsageASRep), nil
 }
 
 // preauthenticate asks the issuing policy to check the request's encrypted timestamp.
-// It returns the grant, and the client's key that decrypted the timestamp.
-func (x *asExchange) preauthenticate(
-	tx store.Tx, client *sam.Account, event *audit.Event,
-) (*Grant, enctype.Key, error) {
+// It returns the client's key that decrypted the timestamp.
+func (x *asExchange) preauthenticate(tx store.Tx, client *sam.Account, service string) (enctype.Key, error) {
 	paEncTimestamp := x.request.PAData.Find(krb.PAEncTimestamp)
 	encrypted, err := krb.ParseEncTimestamp(paEncTimestamp)
 	if err != nil {
-		return nil, enctype.Key{}, err
+		return enctype.Key{}, err
 	}
 	if !encrypted.EType.IsSupported() {
-		return nil, enctype.Key{}, statusETypeNotSupported.Errorf(
+		return enctype.Key{}, statusETypeNotSupported.Errorf(
 			"the timestamp is not encrypted with one of the AES encryption types (17 to 20)")
 	}
 
@@ -143,35 +171,29 @@ func (x *asExchange) preauthenticate(
 		return rfc4120Timestamp(*clientTime, 0, *encrypted), true, nil
 	}
 	attempt := sam.Attempt{Workstation: x.workstation, EncType: encrypted.EType, Sealed: paEncTimestamp}
-	grant, err := x.kdc.authenticate(tx, client, attempt, event, openTimestamp)
-	return grant, clientKey, err
+	err = x.kdc.authenticate(tx, client, service, attempt, openTimestamp)
+	return clientKey, err
 }
 
-// encodeReply issues the ticket and returns the AS-REP, which is encrypted with the client's key.
-func (x *asExchange) encodeReply(
-	r store.Reader, client *sam.Account, grant *Grant, clientKey enctype.Key,
-) ([]byte, error) {
-	k := x.kdc
+// warningPeriod is how long before its password or account expires a client is told to warn its user.
+const warningPeriod = 7 * 24 * time.Hour
 
-	// A client expects its own spelling of the names back, unless it has asked for the canonical one.
-	names := ticketNames{client: x.request.Client, service: x.request.Service}
-	if x.request.KDCOptions.Has(krb.Canonicalize) {
-		names.client = krb.Principal{
-			Realm:      k.domain.Realm(),
-			NameType:   krb.NTPrincipal,
-			NameString: []string{client.Name},
-		}
-		names.service = k.ticketServicePrincipal()
+// addExpiryTimes tells the client of an initial ticket when its password and its account expire.
+func addExpiryTimes(reply *krb.KDCRep, grant *Grant) {
+	if grant.Service == passwordService {
+		return
 	}
-	reply, err := k.issueRFC4120Ticket(r, x.request, grant, names, x.encTypes[0])
-	if err != nil {
-		return nil, err
-	}
+	isSoon := func(t time.Time) bool { return t.Before(grant.Start.Add(warningPeriod)) }
 
-	salt, err := k.accounts.SaltOf(r, client)
-	if err != nil {
-		return nil, err
+	// MIT's clients count seconds in 32 bits, and would take a later time for one in the past.
+	passwordExpiry := grant.policy.PasswordExpiry(grant.client)
+	if passwordExpiry.Unix() <= math.MaxUint32 {
+		reply.KeyExpiration = passwordExpiry
 	}
-	reply.PAData = krb.TypedValues{krb.ETypeInfo2(salt, clientKey.Type)}
-	return reply.Encode(clientKey, krb.UsageASRep), nil
+	if isSoon(passwordExpiry) {
+		reply.PasswordWarning = passwordExpiry
+	}
+	if accountExpiry := grant.client.Settings.Expires; isSoon(accountExpiry) {
+		reply.AccountWarning = accountExpiry
+	}
 }

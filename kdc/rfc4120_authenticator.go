@@ -12,6 +12,9 @@ import (
 	"example.com/ntauth/internal/store"
 )
 
+var errBadSubkey = statusETypeNotSupported.Errorf(
+	"the authenticator's subkey is not a key of one of the AES encryption types (17 to 20)")
+
 // decryptAuthenticator returns the authenticator that came with the ticket in apReq,
 // provided that it names the ticket's client.
 func (t *rfc4120Ticket) decryptAuthenticator(apReq *krb.APReq, usage enctype.Usage) (*krb.Authenticator, error) {

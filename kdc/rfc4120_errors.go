@@ -1,6 +1,8 @@
 package kdc
 
 import (
+	"errors"
+
 	"example.com/ntauth/internal/base/text"
 	"example.com/ntauth/internal/kerberos/krb"
 	"example.com/ntauth/security"
@@ -9,7 +11,6 @@ import (
 // The Kerberos errors that only the RFC 4120 front gives. Package security has those that both fronts give.
 const (
 	statusCannotPostdate         security.Status = "KDC_ERR_CANNOT_POSTDATE"
-	statusNeverValid             security.Status = "KDC_ERR_NEVER_VALID"
 	statusETypeNotSupported      security.Status = "KDC_ERR_ETYPE_NOSUPP"
 	statusPADataTypeNotSupported security.Status = "KDC_ERR_PADATA_TYPE_NOSUPP"
 	statusWrongRealm             security.Status = "KDC_ERR_WRONG_REALM"
@@ -23,7 +24,7 @@ var errorCodes = map[security.Status]int{
 	security.KDCClientUnknown:      6,
 	security.KDCServiceUnknown:     7,
 	statusCannotPostdate:           10,
-	statusNeverValid:               11,
+	security.KDCNeverValid:         11,
 	security.KDCPolicy:             12,
 	security.KDCBadOption:          13,
 	statusETypeNotSupported:        14,
@@ -51,27 +52,52 @@ var errorCodes = map[security.Status]int{
 // genericErrorCode is KRB_ERR_GENERIC, which stands for every status that is not in errorCodes.
 const genericErrorCode = 60
 
+// ntStatusCodes gives the number of each NTSTATUS that can be behind a Kerberos error, from MS-ERREF 2.3.1.
+var ntStatusCodes = map[security.Status]uint32{
+	security.StatusNoSuchUser:                 0xC0000064,
+	security.StatusInvalidLogonHours:          0xC000006F,
+	security.StatusInvalidWorkstation:         0xC0000070,
+	security.StatusPasswordExpired:            0xC0000071,
+	security.StatusAccountDisabled:            0xC0000072,
+	security.StatusTrustedRelationshipFailure: 0xC000018D,
+	security.StatusAccountExpired:             0xC0000193,
+	security.StatusPasswordMustChange:         0xC0000224,
+	security.StatusAccountLockedOut:           0xC0000234,
+
+	// NO_CREDENTIALS is a status of SSPI. A KDC says NOT_FOUND when no account allows a delegation.
+	security.StatusNoCredentials: 0xC0000225,
+}
+
 // errorReply returns the KRB-ERROR that refuses a request. methodData tells the client how to pre-authenticate,
 // and may be nil.
 func (k *KDC) errorReply(request *krb.KDCReq, cause error, methodData krb.TypedValues) []byte {
-	status := security.StatusOf(cause)
-	code, ok := errorCodes[status]
-	if !ok {
-		code = genericErrorCode
-	}
-
-	reply := krb.Error{
-		STime:      k.config.Now(),
-		ErrorCode:  code,
-		Client:     request.Client,
-		Service:    request.Service,
-		MethodData: methodData,
-	}
+	reply := k.newError(request.Service, cause)
+	reply.Client = request.Client
 	if len(reply.Service.NameString) == 0 {
 		reply.Service = k.ticketServicePrincipal() // a KRB-ERROR has to name a service
 	}
-	if status != security.StatusInternalError && methodData == nil {
-		reply.EText = text.Safe(text.Clip(security.MessageOf(cause)))
+
+	if methodData != nil {
+		reply.EText = ""
+		reply.EData = krb.MethodData(methodData)
+	} else if refusal, ok := errors.AsType[*security.Error](cause); ok && ntStatusCodes[refusal.Detail] != 0 {
+		reply.EData = krb.ExtendedError(ntStatusCodes[refusal.Detail])
 	}
 	return reply.Encode()
+}
+
+func (k *KDC) newError(service krb.Principal, cause error) krb.Error {
+	code, ok := errorCodes[security.StatusOf(cause)]
+	if !ok {
+		code = genericErrorCode
+	}
+	return krb.Error{STime: k.config.Now(), ErrorCode: code, Service: service, EText: errorText(cause)}
+}
+
+// errorText explains a refusal to a person. It says nothing about an internal failure.
+func errorText(cause error) string {
+	if security.StatusOf(cause) == security.StatusInternalError {
+		return ""
+	}
+	return text.Safe(text.Clip(security.MessageOf(cause)))
 }

@@ -13,25 +13,27 @@ import (
 )
 
 // This file is the entrance to the RFC 4120 front, which serves standard Kerberos clients such as kinit.
-// It hands each request to rfc4120_as.go or rfc4120_tgs.go, and those leave the decisions to the issuing policy.
+// It hands each request to rfc4120_as.go, rfc4120_tgs.go or rfc4120_kpasswd.go, and those leave the decisions to the
+// issuing policy.
 
-// Answer returns the reply to an AS-REQ or a TGS-REQ, or nil if none should be sent. In place of a reply of more than
-// limit bytes, it returns the KRB-ERROR that tells the client to use TCP.
+// Answer returns the reply to an AS-REQ, a TGS-REQ or a request to change a password, or nil if none should be sent.
+// In place of a reply of more than limit bytes, it returns the KRB-ERROR that tells the client to use TCP.
 //
 // A refusal is a reply, not an error. The error is an internal failure of the KDC, which the reply does not describe.
 func (k *KDC) Answer(ctx context.Context, data []byte, limit int) ([]byte, error) {
-	request, err := krb.ParseKDCReq(data)
-	if err != nil {
-		return k.answerMalformed(err, len(data), limit), nil
+	if krb.LooksLikePasswordRequest(data) {
+		request, err := krb.ParsePasswordRequest(data)
+		if err != nil {
+			return unlessAmplifying(k.passwordErrorReply(err), data, limit), nil
+		}
+		return k.answerOnce(data, func() ([]byte, error) { return k.answerPasswordRequest(ctx, request) })
 	}
 
-	digest := sha256.Sum256(data)
-	cacheKey := string(digest[:])
-	result, err, _ := k.lookaside.inProgress.Do(cacheKey, func() (any, error) {
-		return k.answerOrRepeat(ctx, cacheKey, request)
-	})
-
-	reply := result.([]byte)
+	request, err := krb.ParseKDCReq(data)
+	if err != nil {
+		return unlessAmplifying(k.errorReply(&krb.KDCReq{}, err, nil), data, limit), nil
+	}
+	reply, err := k.answerOnce(data, func() ([]byte, error) { return k.runExchange(ctx, request) })
 	if len(reply) > limit {
 		reply = k.errorReply(request, statusResponseTooBig, nil)
 	}
@@ -43,34 +45,39 @@ func (k *KDC) TooLong() []byte {
 	return k.errorReply(&krb.KDCReq{}, statusFieldTooLong, nil)
 }
 
-// answerMalformed returns the KRB-ERROR for a request that cannot be decoded. Over UDP the sender's address may be
+// unlessAmplifying returns the reply to a request that cannot be decoded. Over UDP the sender's address may be
 // forged, so there it returns nil rather than a reply that is longer than the request.
-func (k *KDC) answerMalformed(cause error, requestSize, limit int) []byte {
-	reply := k.errorReply(&krb.KDCReq{}, cause, nil)
+func unlessAmplifying(reply, request []byte, limit int) []byte {
 	overUDP := limit <= krb.MaxDatagram
-	if overUDP && len(reply) > requestSize {
+	if overUDP && len(reply) > len(request) {
 		return nil
 	}
 	return reply
 }
 
-// answerOrRepeat repeats the reply that the same request has recently had, or else runs the exchange.
+// answerOnce repeats the reply that the same request has recently had, or else calls answer.
 // Like Answer, it returns an error only for an internal failure.
-func (k *KDC) answerOrRepeat(ctx context.Context, cacheKey string, request *krb.KDCReq) ([]byte, error) {
-	cached, ok := k.lookaside.replies.Peek(cacheKey)
-	if ok && k.config.Now().Sub(cached.sentAt).Abs() < lookasideLifetime {
-		return cached.reply, nil
-	}
+func (k *KDC) answerOnce(request []byte, answer func() ([]byte, error)) ([]byte, error) {
+	digest := sha256.Sum256(request)
+	cacheKey := string(digest[:])
 
-	reply, err := k.runExchange(ctx, request)
-	status := security.StatusOf(err)
-	if err == nil || isFinalRefusal(status) {
-		k.lookaside.replies.Add(cacheKey, cachedReply{reply: reply, sentAt: k.config.Now()})
-	}
-	if status == security.StatusInternalError {
+	reply, err, _ := k.lookaside.inProgress.Do(cacheKey, func() (any, error) {
+		cached, ok := k.lookaside.replies.Peek(cacheKey)
+		if ok && k.config.Now().Sub(cached.sentAt).Abs() < lookasideLifetime {
+			return cached.reply, nil
+		}
+
+		reply, err := answer()
+		if isFinal(security.StatusOf(err)) {
+			k.lookaside.replies.Add(cacheKey, cachedReply{reply: reply, sentAt: k.config.Now()})
+		}
 		return reply, err
+	})
+
+	if security.StatusOf(err) != security.StatusInternalError {
+		err = nil
 	}
-	return reply, nil
+	return reply.([]byte), err
 }
 
 // runExchange answers a request and reports the outcome to Config.Answered.
@@ -119,11 +126,15 @@ func newLookasideCache() *lookasideCache {
 	return &lookasideCache{replies: replies}
 }
 
-// isFinalRefusal reports whether a refusal belongs in the lookaside cache. KDC_ERR_PREAUTH_REQUIRED does not,
+// isFinal reports whether an outcome belongs in the lookaside cache. KDC_ERR_PREAUTH_REQUIRED does not,
 // because answering again has no side effect. Nor does a failure that may be over when the client tries again.
-func isFinalRefusal(status security.Status) bool {
-	if status == security.KDCPreauthNeeded || status == security.StatusNoLogonServers {
+func isFinal(status security.Status) bool {
+	switch status {
+	case security.KDCPreauthNeeded, security.StatusNoLogonServers:
 		return false
+	case security.StatusSuccess, security.StatusPasswordRestriction, security.StatusAccessDenied,
+		security.StatusNoSuchUser:
+		return true
 	}
 	_, hasErrorCode := errorCodes[status]
 	return hasErrorCode

@@ -2,7 +2,6 @@ package kdc
 
 import (
 	"slices"
-	"time"
 
 	"example.com/ntauth/internal/kerberos/enctype"
 	"example.com/ntauth/internal/kerberos/krb"
@@ -15,21 +14,17 @@ import (
 // the request's encryption types that are supported, in the client's order of preference. There is at least one.
 func (k *KDC) checkSupported(request *krb.KDCReq) ([]enctype.Type, error) {
 	options := request.KDCOptions
-	asksForS4U := request.PAData.Find(krb.PAForUser) != nil ||
-		request.PAData.Find(krb.PAS4UX509User) != nil ||
-		options.Has(krb.CNameInAddlTkt)
+	startsLater := request.From.After(k.config.Now().Add(Skew))
 	const unsupportedOptions = krb.Proxy | krb.Anonymous | krb.EncTktInSKey | krb.Validate
 
 	switch {
 	case !k.domain.IsNamed(request.Service.Realm):
 		return nil, statusWrongRealm.Errorf("this KDC serves only the realm %s", k.domain.Realm())
-	case options.Has(krb.Postdated):
+	case options.Has(krb.Postdated) || startsLater:
 		return nil, statusCannotPostdate.Errorf("tickets cannot be postdated")
-	case asksForS4U:
-		return nil, security.KDCBadOption.Errorf("this KDC offers S4U only over gRPC")
-	case request.HasAuthorizationData || options.Has(unsupportedOptions):
+	case options.Has(unsupportedOptions):
 		return nil, security.KDCBadOption.Errorf(
-			"this KDC issues no proxy, anonymous or user-to-user tickets, and none with a client's authorization data")
+			"this KDC issues no proxy, anonymous or user-to-user tickets, and none that needs validating")
 	}
 
 	var encTypes []enctype.Type
@@ -44,41 +39,21 @@ func (k *KDC) checkSupported(request *krb.KDCReq) ([]enctype.Type, error) {
 	return encTypes, nil
 }
 
-// limitToRequest removes from a grant whatever the client has not asked for, and refuses it if no lifetime is left.
-func (g *Grant) limitToRequest(request *krb.KDCReq) error {
-	// A renewed ticket keeps its terms, whatever else the request says.
-	if !request.KDCOptions.Has(krb.Renew) {
-		g.limitTimes(request)
-		if !request.KDCOptions.Has(krb.Forwardable) {
-			g.dropForwardable()
-		}
+// limitsOf begins a request to the issuing policy, with the service, the flags and the times that a KDC-REQ asks for.
+func limitsOf(purpose Purpose, kdcReq *krb.KDCReq) request {
+	options := kdcReq.KDCOptions
+	req := request{
+		purpose:     purpose,
+		service:     nameOf(kdcReq.Service),
+		till:        kdcReq.Till,
+		renewTill:   kdcReq.RTime,
+		renewable:   options.Has(krb.Renewable | krb.RenewableOK),
+		forwardable: options.Has(krb.Forwardable),
+		ceiling:     security.LevelDelegation,
 	}
-
-	if g.End.Unix() <= g.Start.Unix() {
-		return statusNeverValid.Errorf(
-			"the ticket would end before it starts: it is %s at the KDC", formatTime(g.Start))
+	if !options.Has(krb.Renewable) {
+		// With RenewableOK, the client accepts renewals in place of the lifetime that it cannot have.
+		req.renewTill = kdcReq.Till
 	}
-	return nil
-}
-
-func (g *Grant) limitTimes(request *krb.KDCReq) {
-	g.End = noLaterThan(g.End, request.Till)
-
-	switch {
-	case request.KDCOptions.Has(krb.Renewable):
-		g.RenewUntil = noLaterThan(g.RenewUntil, request.RTime)
-	case request.KDCOptions.Has(krb.RenewableOK):
-		// The client accepts renewals in place of the lifetime that it cannot have.
-		g.RenewUntil = noLaterThan(g.RenewUntil, request.Till)
-	default:
-		g.RenewUntil = g.End
-	}
-}
-
-// noLaterThan limits t to a time that a client has requested. The zero time sets no limit.
-func noLaterThan(t, requested time.Time) time.Time {
-	if requested.IsZero() {
-		return t
-	}
-	return earlier(t, requested)
+	return req
 }

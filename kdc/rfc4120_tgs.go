@@ -2,10 +2,8 @@ package kdc
 
 import (
 	"context"
-	"time"
 
 	"example.com/ntauth/internal/audit"
-	"example.com/ntauth/internal/base/casefold"
 	"example.com/ntauth/internal/kerberos/enctype"
 	"example.com/ntauth/internal/kerberos/krb"
 	"example.com/ntauth/internal/store"
@@ -13,16 +11,20 @@ import (
 )
 
 // This file is the ticket-granting service (TGS) exchange of RFC 4120 3.3, in which a client presents a ticket
-// to get a service ticket, a renewed ticket or a forwarded one.
+// to get a service ticket, a renewed ticket, a forwarded one, or one in another account's name (MS-SFU).
 
 // A tgsExchange holds the state of one TGS-REQ.
 type tgsExchange struct {
 	kdc     *KDC
 	request *krb.KDCReq
+	// encTypes are the supported encryption types that the client has offered, in its order of preference.
+	encTypes []enctype.Type
 	// apReq holds the ticket that the client presents, and its authenticator.
-	apReq          *krb.APReq
-	purpose        Purpose
-	sessionKeyType enctype.Type
+	apReq *krb.APReq
+	// converted is the request for the issuing policy.
+	converted request
+	// user is nil unless the request is for S4U2Self.
+	user *krb.S4UUser
 }
 
 // answerTGS returns a TGS-REP.
@@ -40,72 +42,133 @@ func (k *KDC) answerTGS(ctx context.Context, request *krb.KDCReq) ([]byte, error
 		return nil, err
 	}
 
-	x := &tgsExchange{
-		kdc:            k,
-		request:        request,
-		apReq:          apReq,
-		purpose:        purposeOf(request.KDCOptions),
-		sessionKeyType: encTypes[0],
+	x := &tgsExchange{kdc: k, request: request, encTypes: encTypes, apReq: apReq}
+	if err := x.convert(); err != nil {
+		return nil, err
 	}
-	draft := ticketEvent(x.purpose, request.Service.String())
-	return runAudited(ctx, k, draft, x.answer)
+	return runAudited(ctx, k, ticketEvent(x.converted), x.answer)
 }
 
-func purposeOf(options krb.Flags) Purpose {
-	switch {
-	case options.Has(krb.Renew):
-		return ToRenew
-	case options.Has(krb.Forwarded):
-		return ToForward
-	default:
-		return ToGetTicket
+// purposeOf refuses a request that has more than one purpose.
+func purposeOf(request *krb.KDCReq) (Purpose, error) {
+	asked := map[Purpose]bool{
+		ToRenew:      request.KDCOptions.Has(krb.Renew),
+		ToDelegate:   request.KDCOptions.Has(krb.CNameInAddlTkt),
+		ToActForUser: request.AsksForS4U2Self(),
 	}
+	purpose := ToGetTicket
+	for candidate, isAsked := range asked {
+		if !isAsked {
+			continue
+		}
+		if purpose != ToGetTicket {
+			return "", security.KDCBadOption.Errorf("a request can ask for only one of renewal, S4U2Self and S4U2Proxy")
+		}
+		purpose = candidate
+	}
+
+	// Some clients repeat the flag of a forwarded ticket when they use it for one of the other purposes.
+	if purpose == ToGetTicket && request.KDCOptions.Has(krb.Forwarded) {
+		purpose = ToForward
+	}
+	return purpose, nil
+}
+
+// convert sets x.converted and x.user.
+func (x *tgsExchange) convert() error {
+	purpose, err := purposeOf(x.request)
+	if err != nil {
+		return err
+	}
+	x.converted = limitsOf(purpose, x.request)
+	if x.converted.service == "" {
+		return security.KDCServiceUnknown.Errorf("%.80q is not the name of a service", x.request.Service)
+	}
+
+	switch purpose {
+	case ToForward:
+		if !x.kdc.isTicketService(x.converted.service) {
+			return security.KDCBadOption.Errorf("only a ticket to %s can be forwarded", x.kdc.ticketService)
+		}
+	case ToActForUser:
+		return x.convertS4U2Self()
+	case ToDelegate:
+		return x.convertS4U2Proxy()
+	}
+	return nil
+}
+
+func (x *tgsExchange) convertS4U2Self() (err error) {
+	x.user, err = x.request.S4UUser()
+	if err != nil {
+		return err
+	}
+	if !x.kdc.domain.IsNamed(x.user.Name.Realm) {
+		return statusWrongRealm.Errorf("the user is not in the realm %s, and that has no trusts", x.kdc.domain.Realm())
+	}
+	x.converted.client = nameOf(x.user.Name)
+	return nil
+}
+
+func (x *tgsExchange) convertS4U2Proxy() error {
+	if len(x.request.AdditionalTickets) != 1 {
+		return security.KDCBadOption.Errorf("S4U2Proxy needs one additional ticket, which is the evidence")
+	}
+	evidence := x.request.AdditionalTickets[0]
+	x.converted.evidence = wrapRFC4120Ticket(nameOf(evidence.Service), evidence)
+	x.converted.knowsResourceBased = x.request.AsksForResourceBased()
+	return nil
 }
 
 // answer is the part of the exchange that runs in a transaction.
 func (x *tgsExchange) answer(tx store.Tx, event *audit.Event) ([]byte, error) {
-	presented, err := x.openPresentedTicket(tx)
+	k := x.kdc
+	presented, err := k.openPresentedTicket(tx, x.converted.purpose, x.apReq.Ticket)
 	if err != nil {
 		return nil, err
 	}
 	event.Target = presented.grant.Client.Account
+	sessionKey := presented.encPart.Key
 
 	auth, err := x.acceptAuthenticator(tx, presented)
 	if err != nil {
 		return nil, err
 	}
-	if err := x.checkClientName(tx, presented); err != nil {
-		return nil, err
-	}
-
-	grant, err := x.decide(tx, presented.grant)
+	clientData, err := x.request.DecryptAuthorizationData(sessionKey, auth.Subkey)
 	if err != nil {
 		return nil, err
 	}
-	event.Details["service"] = grant.Service
-	if !presented.encPart.Flags.Has(krb.Renewable) {
-		grant.RenewUntil = time.Time{}
-	}
 
-	names := ticketNames{client: presented.encPart.Client, service: x.request.Service}
-	reply, err := x.kdc.issueRFC4120Ticket(tx, x.request, grant, names, x.sessionKeyType)
+	grant, err := k.grantWithTicket(tx, presented.grant, x.converted)
 	if err != nil {
 		return nil, err
 	}
-	return encodeTGSRep(reply, presented.encPart.Key, auth.Subkey)
+	describeGrant(event, grant)
+	if err := grant.addClientData(clientData); err != nil {
+		return nil, err
+	}
+
+	var paData krb.TypedValues
+	if x.user != nil {
+		grant.clientPrincipal = x.user.Name
+		paData = x.user.ReplyPAData(auth.ReplyKey(sessionKey))
+	}
+	reply, err := k.issueRFC4120Ticket(tx, x.request, grant, x.request.Service, x.encTypes)
+	if err != nil {
+		return nil, err
+	}
+	reply.PAData = paData
+
+	if auth.Subkey.IsValid() {
+		return reply.Encode(auth.Subkey, krb.UsageTGSRepSubkey), nil
+	}
+	return reply.Encode(sessionKey, krb.UsageTGSRepSessionKey), nil
 }
 
-// openPresentedTicket opens the request's ticket. A ticket to any service can be renewed,
-// but every other request has to present one to the ticket-granting service.
-func (x *tgsExchange) openPresentedTicket(r store.Reader) (*rfc4120Ticket, error) {
-	k := x.kdc
-	ticket := x.apReq.Ticket
-	if x.purpose != ToRenew && !k.isTicketService(ticket.Service) {
-		return nil, wrongTicketError(k.ticketService, ticket.Service.String())
-	}
-
-	name, err := k.resolveService(r, ticket.Service)
-	if err != nil {
+// openPresentedTicket opens the ticket with which a client authenticates a request.
+func (k *KDC) openPresentedTicket(r store.Reader, purpose Purpose, ticket krb.Ticket) (*rfc4120Ticket, error) {
+	name := nameOf(ticket.Service)
+	if err := k.requirePresentable(purpose, name); err != nil {
 		return nil, err
 	}
 	service, err := k.serviceFor(r, name)
@@ -115,21 +178,30 @@ func (x *tgsExchange) openPresentedTicket(r store.Reader) (*rfc4120Ticket, error
 	return service.openRFC4120Ticket(ticket, k.config.Now())
 }
 
-// acceptAuthenticator decrypts the request's authenticator, checks that its checksum covers the request,
+// acceptAuthenticator decrypts the request's authenticator, checks that the request is the one that it was made for,
 // and enters it in the replay cache.
 func (x *tgsExchange) acceptAuthenticator(tx store.Tx, presented *rfc4120Ticket) (*krb.Authenticator, error) {
 	auth, err := presented.decryptAuthenticator(x.apReq, krb.UsageTGSReqAuthenticator)
 	if err != nil {
 		return nil, err
 	}
+	if auth.Subkey.Key != nil && !auth.Subkey.IsValid() {
+		return nil, errBadSubkey
+	}
 
 	sessionKey := presented.encPart.Key
-	if auth.Checksum.Type != int64(sessionKey.Type.ChecksumType()) {
+	if !auth.Checksum.IsKeyedBy(sessionKey) && !auth.Checksum.IsHash() {
 		return nil, statusInappropriateChecksum.Errorf(
-			"the type of the request's checksum does not match the type of its session key")
+			"the request's checksum has the type %d: expected that of its session key, or HMAC-MD5, MD5 or SHA-1",
+			auth.Checksum.Type)
 	}
-	if !sessionKey.VerifyChecksum(krb.UsageTGSReqChecksum, x.request.ReqBody, auth.Checksum.Value) {
+	if !auth.Checksum.Verify(sessionKey, krb.UsageTGSReqChecksum, x.request.ReqBody) {
 		return nil, security.KerberosModified.Errorf("the request is not the one that its authenticator was made for")
+	}
+	if x.user != nil {
+		if err := checkS4UUser(x.user, x.user.Key(sessionKey, auth)); err != nil {
+			return nil, err
+		}
 	}
 
 	if err := presented.acceptOnce(tx, x.apReq, auth, x.kdc.config.Now()); err != nil {
@@ -138,61 +210,15 @@ func (x *tgsExchange) acceptAuthenticator(tx store.Tx, presented *rfc4120Ticket)
 	return auth, nil
 }
 
-// checkClientName checks that the client's name in a ticket still belongs to the ticket's account.
-// Standard Kerberos services identify a client by that name alone, and the name may have passed to another account
-// since the logon.
-func (x *tgsExchange) checkClientName(r store.Reader, presented *rfc4120Ticket) error {
-	name := presented.encPart.Client
-	account, err := x.kdc.findAccount(r, name)
-	if err != nil {
-		return err
+// checkS4UUser checks that the requester itself has named the user. That name is not encrypted, so anybody on the way
+// could replace a checksum that has no key.
+func checkS4UUser(user *krb.S4UUser, key enctype.Key) error {
+	if !user.Checksum.IsKeyedBy(key) {
+		return statusInappropriateChecksum.Errorf(
+			"the checksum of the user's name has the type %d: expected that of its key, or HMAC-MD5", user.Checksum.Type)
 	}
-	if account == nil || account.SID != presented.grant.Client.Account.SID {
-		return security.KDCClientUnknown.Errorf(
-			"%.80q is no longer the name of the ticket's account: log on again", name)
+	if !user.Verify(key) {
+		return security.KerberosModified.Errorf("the user's name does not match its checksum")
 	}
 	return nil
-}
-
-// decide passes the request to the part of the issuing policy that handles its purpose.
-func (x *tgsExchange) decide(r store.Reader, presented *Grant) (*Grant, error) {
-	k := x.kdc
-	service, err := k.resolveService(r, x.request.Service)
-	if err != nil {
-		return nil, err
-	}
-
-	sameService := casefold.Equal(service, presented.Service)
-	if x.purpose != ToGetTicket && !sameService {
-		return nil, security.KDCBadOption.Errorf(
-			"a ticket can only be renewed or forwarded for its own service, which is %s", presented.Service)
-	}
-	if x.purpose == ToRenew || !sameService {
-		return k.grantWithTicket(r, presented, TicketRequest{Purpose: x.purpose, Target: service})
-	}
-
-	// What is left is a request for another ticket to the ticket-granting service.
-	client, err := k.recheckClient(r, presented)
-	if err != nil {
-		return nil, err
-	}
-	if x.purpose == ToForward {
-		// The request does not say who will get the ticket, so the accepting service checks that it is trusted.
-		return k.grantForwarded(r, presented, client)
-	}
-	// A client that spells the realm differently mistakes the service's realm for a different realm, and first asks
-	// for a ticket to that realm's ticket-granting service.
-	return k.deriveGrant(presented, client), nil
-}
-
-// encodeTGSRep encrypts a reply with the authenticator's subkey if there is one, and otherwise with the session key.
-func encodeTGSRep(reply *krb.KDCRep, sessionKey, subkey enctype.Key) ([]byte, error) {
-	if subkey.Key == nil {
-		return reply.Encode(sessionKey, krb.UsageTGSRepSessionKey), nil
-	}
-	if !subkey.IsValid() {
-		return nil, statusETypeNotSupported.Errorf(
-			"the authenticator's subkey is not a key of one of the AES encryption types (17 to 20)")
-	}
-	return reply.Encode(subkey, krb.UsageTGSRepSubkey), nil
 }

@@ -95,6 +95,7 @@ func withoutSecrets(ticket kdc.Credential) kdc.Credential {
 	ticket.SessionKey = nil
 	ticket.ServingKeys = nil
 	ticket.StockKeys = nil
+	ticket.KeySets = nil
 	ticket.Ticket.Sealed = nil
 	return ticket
 }

@@ -55,7 +55,8 @@ func verifyTicketFor(user string, service *kdc.Service, ticket *kdc.Credential, 
 
 	_, wanted := sam.SplitName(user)
 	_, got := sam.SplitName(grant.Client.Account.Name)
-	if !casefold.Equal(wanted, got) {
+	isLogonName := grant.LogonName != "" && casefold.Equal(user, grant.LogonName)
+	if !casefold.Equal(wanted, got) && !isLogonName {
 		return nil, security.KerberosBadMatch.Errorf("the ticket is for another user")
 	}
 	return grant, nil
@@ -68,11 +69,15 @@ func (p kerberosPackage) servicesOf(terms *kdc.Terms) func(name string) *kdc.Ser
 		return nil
 	}
 
+	// A controller of an earlier release sends only two of the types.
 	keysByType := map[enctype.Type]map[uint32]keys.Key{
 		enctype.Preferred:  terms.ServingKeys,
 		enctype.ForTickets: terms.StockKeys,
 	}
 	findKey := func(version uint32, encType enctype.Type) keys.Key {
+		if keySet, ok := terms.KeySets[version]; ok {
+			return keySet[encType]
+		}
 		return keysByType[encType][version]
 	}
 	return func(name string) *kdc.Service {

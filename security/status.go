@@ -114,6 +114,7 @@ const (
 const (
 	KDCClientUnknown  Status = "KDC_ERR_C_PRINCIPAL_UNKNOWN"
 	KDCServiceUnknown Status = "KDC_ERR_S_PRINCIPAL_UNKNOWN"
+	KDCNeverValid     Status = "KDC_ERR_NEVER_VALID"
 	KDCPolicy         Status = "KDC_ERR_POLICY"
 	KDCBadOption      Status = "KDC_ERR_BADOPTION"
 	KDCClientRevoked  Status = "KDC_ERR_CLIENT_REVOKED"

@@ -47,7 +47,7 @@ func (req *APReq) DecryptAuthenticator(sessionKey enctype.Key, usage enctype.Usa
 type Authenticator struct {
 	// Client is the crealm and cname.
 	Client   Principal
-	Checksum TypedValue
+	Checksum Checksum
 	// CTime is the client's time in whole seconds, and CUSec adds the microseconds.
 	CTime time.Time
 	CUSec int64
@@ -74,12 +74,20 @@ func (r *reader) authenticator() Authenticator {
 	s := r.message(tagAuthenticator)
 	s.requireIntegerField(authenticatorVNO, protocolVersion)
 	a.Client = s.principal(authenticatorCRealm, authenticatorCName)
-	a.Checksum = readOptional(s, authenticatorCksum, (*reader).typedValue)
+	a.Checksum = readOptional(s, authenticatorCksum, (*reader).checksum)
 	a.CUSec = s.field(authenticatorCUSec).integer()
 	a.CTime = s.field(authenticatorCTime).kerberosTime()
 	a.Subkey = readOptional(s, authenticatorSubkey, (*reader).encryptionKey)
 	a.SeqNumber = uint32(readOptional(s, authenticatorSeqNumber, (*reader).integer))
 	return a
+}
+
+// ReplyKey returns the subkey if the client has sent one, and otherwise the session key.
+func (a *Authenticator) ReplyKey(sessionKey enctype.Key) enctype.Key {
+	if a.Subkey.IsValid() {
+		return a.Subkey
+	}
+	return sessionKey
 }
 
 // The fields of AP-REP and of EncAPRepPart (RFC 4120 5.5.2).
@@ -169,7 +177,7 @@ func (r *reader) krbCred() krbCred {
 	var cred krbCred
 	s := r.message(tagKRBCred)
 	s.skipFields(krbCredPVNO, krbCredMsgType)
-	cred.tickets = readSequenceOf(s.field(krbCredTickets), (*reader).ticket)
+	cred.tickets = s.field(krbCredTickets).tickets()
 	s.require(len(cred.tickets) > 0)
 	cred.encPart = s.field(krbCredEncPart).encryptedData()
 	return cred

@@ -37,7 +37,14 @@ const configFormat = `[libdefaults]
 // The clients keep their tickets in dir, and leave the user's own credential cache alone.
 func Config(dir, domain string, kdcs ...string) []byte {
 	realm := strings.ToUpper(domain)
-	kdcLines := "    kdc = " + strings.Join(kdcs, "\n    kdc = ")
+	// A controller changes passwords on the port of its KDC.
+	var lines []string
+	for _, relation := range []string{"kdc", "kpasswd_server"} {
+		for _, address := range kdcs {
+			lines = append(lines, "    "+relation+" = "+address)
+		}
+	}
+	kdcLines := strings.Join(lines, "\n")
 
 	escaper := strings.NewReplacer(`\`, `\\`, `"`, `\"`, "\n", `\n`)
 

@@ -119,6 +119,13 @@ func readSequenceOf[T any](r *reader, read func(*reader) T) []T {
 	return items
 }
 
+func (r *reader) boolean() bool {
+	// Unlike DER, some clients write true as 1.
+	contents := r.enter(asn1.BOOLEAN).rest
+	r.require(len(contents) == 1)
+	return len(contents) == 1 && contents[0] != 0
+}
+
 func (r *reader) octetString() []byte {
 	return r.enter(asn1.OCTET_STRING).rest
 }

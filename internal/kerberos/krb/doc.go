@@ -8,11 +8,14 @@
 //
 //	der_read.go, der_write.go   the subset of ASN.1 DER that Kerberos uses
 //	numbers.go                  message tags, key usages, flags and the other assigned numbers
-//	types.go                    principals, typed values and encrypted data, of which messages are built
+//	types.go, checksum.go       principals, encrypted data and checksums, of which messages are built
 //	ticket.go                   Ticket and EncTicketPart
-//	kdc_messages.go             KDC-REQ, KDC-REP and KRB-ERROR, which pass between a client and the KDC
+//	authorization_data.go       the elements that a KDC or a client adds to a ticket
+//	kdc_request.go              AS-REQ and TGS-REQ, with their pre-authentication data in padata.go and s4u.go
+//	kdc_reply.go, error.go      AS-REP, TGS-REP and KRB-ERROR
+//	kpasswd.go                  the messages that change a password
 //	ap_messages.go              AP-REQ, AP-REP and KRB-CRED, which pass between a client and a service
-//	gss.go                      the GSS-API and SPNEGO tokens that wrap AP-REQ and AP-REP
+//	gss.go, spnego.go           the GSS-API and SPNEGO tokens that wrap AP-REQ and AP-REP
 //	gss_wrap.go                 the tokens that sign or seal messages once a context is established
 //	keytab.go, config.go        the keytab and krb5.conf files that MIT Kerberos reads
 package krb

@@ -31,6 +31,9 @@ func FuzzDecode(f *testing.F) {
 	f.Add(sampleSPNEGOToken(gssToken))
 	f.Add(sampleAuthenticator(krbCred))
 	f.Add(sampleTGSReq(apReq))
+	f.Add(response{mechToken: gssToken, mic: []byte{1}}.encode(acceptIncomplete))
+	f.Add(PasswordReply(&Authenticator{CTime: sampleTime, Subkey: sampleKey}, sampleKey, PasswordSuccess, ""))
+	f.Add((&S4UUser{Name: samplePrincipal, isX509: true}).ReplyPAData(sampleKey)[0].Value)
 
 	f.Fuzz(func(t *testing.T, data []byte) {
 		decodeAsKDCReq(t, data)
@@ -47,13 +50,17 @@ func decodeAsKDCReq(t *testing.T, data []byte) {
 	if !LooksLikeKDCReq(data) || len(req.PAData) > maxItems {
 		t.Errorf("ParseKDCReq accepted %+v", req)
 	}
+	_, _ = req.PACRequest()
+	_, _ = req.S4UUser()
+	req.encryptedPAData(sampleKey)
 	_, _ = ParseAPReq(req.PAData.Find(PATGSReq))
 	Error{STime: sampleTime, Client: req.Client, Service: req.Service}.Encode()
 }
 
 func decodeAsGSSToken(t *testing.T, data []byte) {
-	token, err := ParseInitialContextToken(data)
-	if err != nil {
+	_, _ = FinishNegotiation([]byte{1}, data)
+	token, _, err := new(Negotiation).Read(data)
+	if token == nil || err != nil {
 		return
 	}
 	again, err := ParseTicket(token.Ticket.Encode())
@@ -70,7 +77,9 @@ func decodeAsGSSToken(t *testing.T, data []byte) {
 func decodeAsEncryptedParts(data []byte) {
 	ticket := Ticket{EncPart: encrypt(sampleKey, UsageTicket, data)}
 	if encPart, err := ticket.Decrypt(sampleKey); err == nil {
-		encPart.AuthorizationData.FindIfRelevant(ADWin2KPAC)
+		for _, element := range encPart.AuthorizationData {
+			element.OnlyIfRelevant(ADWin2KPAC)
+		}
 	}
 
 	apReq := APReq{Authenticator: encrypt(sampleKey, UsageAPReqAuthenticator, data)}
@@ -79,6 +88,19 @@ func decodeAsEncryptedParts(data []byte) {
 	}
 
 	_, _ = decryptKRBCred(data, sampleKey)
+
+	_, _ = ParsePasswordRequest(data)
+	password := PasswordRequest{version: versionSet, private: encrypt(sampleKey, usageKRBPriv, data)}
+	_, _ = password.DecryptChange(sampleKey)
+
+	for _, paType := range []int64{paForUser, paS4UX509User} {
+		request := KDCReq{PAData: TypedValues{{Type: paType, Value: data}}}
+		if user, err := request.S4UUser(); err == nil {
+			user.Verify(sampleKey)
+			user.ReplyPAData(sampleKey)
+		}
+	}
+	_, _ = TypedValues{{Type: ADIfRelevant, Value: data}}.AllTypes()
 
 	timestamp := encrypt(sampleKey, UsagePAEncTimestamp, data)
 	_, _ = DecryptTimestamp(timestamp, sampleKey)

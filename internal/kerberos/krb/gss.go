@@ -7,11 +7,12 @@ import (
 	"golang.org/x/crypto/cryptobyte/asn1"
 
 	"example.com/ntauth/internal/kerberos/enctype"
+	"example.com/ntauth/internal/keys"
 	"example.com/ntauth/security"
 )
 
 // A client, the initiator, sends its AP-REQ to a service, the acceptor, inside a GSS-API token (RFC 4121 4.1).
-// That token may in turn be inside a SPNEGO token (RFC 4178 4.2), as it is in HTTP's Negotiate scheme.
+// That token may in turn be inside a SPNEGO token, which spnego.go reads, as it is in HTTP's Negotiate scheme.
 
 // The object identifiers of the mechanisms, as the contents of their DER elements.
 const (
@@ -29,31 +30,20 @@ var (
 	tokIDAPRep = []byte{2, 0}
 )
 
-// The two choices of SPNEGO's NegotiationToken, and the fields of each.
-const (
-	negTokenInit = 0
-	negTokenResp = 1
-
-	negInitMechTypes = 0
-	negInitReqFlags  = 1
-	negInitMechToken = 2
-
-	negRespNegState      = 0
-	negRespSupportedMech = 1
-	negRespResponseToken = 2
-)
-
-// An InitialContextToken is the first GSS-API token that an initiator sends, either bare or inside SPNEGO.
+// An InitialContextToken is the GSS-API token that holds an initiator's AP-REQ.
 type InitialContextToken struct {
 	APReq
-	// spnegoMech is the identifier by which SPNEGO named Kerberos. It is empty for a bare token.
-	spnegoMech string
+	// spnego is nil for a token that did not come inside SPNEGO.
+	spnego *spnegoFrame
 }
 
-// LooksLikeGSSToken reports whether data starts like a GSS-API or NTLM token. It is false for JSON.
+// LooksLikeGSSToken reports whether data starts like a GSS-API, SPNEGO or NTLM token. It is false for JSON.
 func LooksLikeGSSToken(data []byte) bool {
-	isGSS := len(data) > 0 && asn1.Tag(data[0]) == applicationTag(tagGSSToken)
-	return isGSS || isNTLM(data)
+	return startsWith(data, applicationTag(tagGSSToken)) || startsWith(data, fieldTag(negTokenResp)) || isNTLM(data)
+}
+
+func startsWith(data []byte, tag asn1.Tag) bool {
+	return len(data) > 0 && asn1.Tag(data[0]) == tag
 }
 
 func isNTLM(data []byte) bool {
@@ -64,47 +54,40 @@ func isKerberos(oid string) bool {
 	return oid == oidKerberos || oid == oidMicrosoftKerberos
 }
 
-// isOtherMechanism is false for an empty identifier, which means that the token is malformed or names none.
-func isOtherMechanism(oid string) bool {
-	return oid != "" && !isKerberos(oid)
+var errNotKerberos = security.StatusNotSupported.Errorf(
+	"the client does not offer Kerberos: a client without a ticket often falls back to NTLM")
+
+// A gssToken is the frame of RFC 2743 3.1.
+type gssToken struct {
+	mech     string
+	contents []byte
 }
 
-// ParseInitialContextToken decodes an initiator's first token. It refuses every mechanism but Kerberos.
-func ParseInitialContextToken(data []byte) (*InitialContextToken, error) {
-	// Another mechanism makes parsing fail too, but it is reported with a more specific error.
-	unsupported := false
-	token, err := parse("the GSS-API token", data, func(r *reader) InitialContextToken {
-		contents := r.enter(applicationTag(tagGSSToken))
-		mech := contents.oid()
-		var spnegoMech string
-		if mech == oidSPNEGO {
-			spnegoMech, contents = contents.negTokenInit()
-			mech = contents.oid()
-		}
-		unsupported = isOtherMechanism(spnegoMech) || isOtherMechanism(mech)
-
-		contents.require(isKerberos(mech))
-		contents.requireTokID(tokIDAPReq)
-		req := contents.apReq()
-		return InitialContextToken{APReq: req, spnegoMech: spnegoMech}
-	})
-
-	if unsupported || isNTLM(data) {
-		return nil, security.StatusNotSupported.Errorf(
-			"the token's first mechanism is not Kerberos: a client without a ticket often falls back to NTLM")
+func parseGSSToken(data []byte) (*gssToken, error) {
+	if isNTLM(data) {
+		return nil, errNotKerberos
 	}
-	return token, err
+	return parse("the GSS-API token", data, func(r *reader) gssToken {
+		frame := r.enter(applicationTag(tagGSSToken))
+		mech := frame.oid()
+		return gssToken{mech: mech, contents: frame.rest}
+	})
 }
 
-// negTokenInit reads a NegTokenInit (RFC 4178 4.2.1). It returns the mechanism that the initiator prefers,
-// which must be Kerberos, and a reader of the contents of that mechanism's token.
-func (r *reader) negTokenInit() (mech string, contents *reader) {
-	s := r.field(negTokenInit).sequence()
-	mech = s.field(negInitMechTypes).sequence().oid()
-	s.require(isKerberos(mech))
-	s.skipFields(negInitReqFlags)
-	mechToken := s.field(negInitMechToken).enter(asn1.OCTET_STRING)
-	return mech, mechToken.enter(applicationTag(tagGSSToken))
+// ParseInitialContextToken decodes a token of the Kerberos mechanism that is not inside SPNEGO.
+// [Negotiation.Read] takes both kinds.
+func ParseInitialContextToken(data []byte) (*InitialContextToken, error) {
+	token, err := parseGSSToken(data)
+	if err != nil {
+		return nil, err
+	}
+	if !isKerberos(token.mech) {
+		return nil, errNotKerberos
+	}
+	return parse("the GSS-API token", token.contents, func(r *reader) InitialContextToken {
+		r.requireTokID(tokIDAPReq)
+		return InitialContextToken{APReq: r.apReq()}
+	})
 }
 
 // requireTokID consumes a TOK_ID, which is two plain bytes and not a DER element.
@@ -114,40 +97,33 @@ func (r *reader) requireTokID(want []byte) {
 	r.require(found)
 }
 
-// Reply returns the token that the acceptor sends back. It is empty if the initiator expects none.
-func (t *InitialContextToken) Reply(a *Authenticator, sessionKey enctype.Key) []byte {
-	if !t.APOptions.Has(MutualRequired) {
-		return t.replyWith(nil)
+// Establish answers a token whose authenticator has been accepted. The reply is empty if the initiator expects none.
+// If the context has an ExpectedMIC, the initiator has to send one more token, for FinishNegotiation.
+func (t *InitialContextToken) Establish(
+	a *Authenticator, options GSSChecksum, sessionKey enctype.Key,
+) (reply []byte, context *SecurityContext, err error) {
+	context = &SecurityContext{
+		Options:      options,
+		key:          a.ReplyKey(sessionKey),
+		nextReceived: uint64(a.SeqNumber),
+		nextSent:     uint64(a.SeqNumber),
 	}
-	return t.replyWith(encodeAPRep(a, sessionKey, enctype.Key{}))
-}
 
-// replyWith frames an AP-REP, which may be nil, in the way that the initiator framed its AP-REQ.
-func (t *InitialContextToken) replyWith(apRep []byte) []byte {
-	var mechToken []byte
-	if apRep != nil {
-		mechToken = encodeElement(applicationTag(tagGSSToken), encodeOID(oidKerberos), tokIDAPRep, apRep)
-	}
-	if t.spnegoMech == "" {
-		return mechToken
-	}
-	return encodeNegTokenResp(t.spnegoMech, mechToken)
-}
+	// Like Windows, the acceptor also replies to an initiator that asks for it only in the checksum.
+	if t.APOptions.Has(MutualRequired) || options.Mutual {
+		// With a key of its own, the acceptor cannot be sent a message from an earlier context of the same ticket.
+		context.key.Key = keys.Random()[:context.key.Type.KeySize()]
+		context.keyFlag = acceptorSubkey
+		context.nextSent = firstAcceptorSequence
 
-// encodeNegTokenResp encodes a NegTokenResp (RFC 4178 4.2.2) that accepts a mechanism. mechToken may be nil.
-func encodeNegTokenResp(mech string, mechToken []byte) []byte {
-	const acceptCompleted = 0
-
-	var responseToken []byte
-	if mechToken != nil {
-		responseToken = encodeOctetString(mechToken)
+		apRep := encodeAPRep(a, sessionKey, context.key)
+		reply = encodeElement(applicationTag(tagGSSToken), encodeOID(oidKerberos), tokIDAPRep, apRep)
 	}
-	resp := encodeSequence(
-		field(negRespNegState, encodeElement(asn1.ENUM, []byte{acceptCompleted})),
-		field(negRespSupportedMech, encodeOID(mech)),
-		field(negRespResponseToken, responseToken),
-	)
-	return encodeElement(fieldTag(negTokenResp), resp)
+
+	if t.spnego != nil {
+		reply, err = t.spnego.answer(reply, context)
+	}
+	return reply, context, err
 }
 
 // A GSSChecksum is what an initiator puts in the checksum field of its authenticator (RFC 4121 4.1.1).

@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"example.com/ntauth/internal/kerberos/enctype"
-	"example.com/ntauth/internal/keys"
 	"example.com/ntauth/security"
 )
 
@@ -32,12 +31,17 @@ const (
 	acceptorSubkey
 )
 
-var tokIDWrap = []byte{5, 4}
+var (
+	tokIDMIC  = []byte{4, 4}
+	tokIDWrap = []byte{5, 4}
+)
 
 // A SecurityContext is the acceptor's side of an established context. It is not safe for concurrent use.
 type SecurityContext struct {
 	// Options are what the initiator has asked for.
 	Options GSSChecksum
+	// ExpectedMIC, if set, is the mechListMIC that SPNEGO still needs from the initiator.
+	ExpectedMIC []byte
 
 	key enctype.Key
 	// keyFlag is acceptorSubkey if the key is the acceptor's own, and otherwise 0.
@@ -45,26 +49,29 @@ type SecurityContext struct {
 	nextSent, nextReceived uint64
 }
 
-// Establish is like Reply, for a service that goes on to exchange protected messages with the initiator.
-func (t *InitialContextToken) Establish(
-	a *Authenticator, options GSSChecksum, sessionKey enctype.Key,
-) (reply []byte, context *SecurityContext) {
-	context = &SecurityContext{Options: options, key: sessionKey, nextReceived: uint64(a.SeqNumber)}
-	if a.Subkey.IsValid() {
-		context.key = a.Subkey
-	}
+// mic returns a MIC token (RFC 4121 4.2.6.1), which signs a message without holding it.
+func (c *SecurityContext) mic(message []byte, flags byte, sequence uint64, usage enctype.Usage) []byte {
+	header := bytes.Repeat([]byte{wrapFiller}, wrapHeaderSize)
+	copy(header, tokIDMIC)
+	header[wrapFlagsOffset] = flags | c.keyFlag
+	binary.BigEndian.PutUint64(header[wrapSeqOffset:], sequence)
 
-	// Like Windows, the acceptor also replies to an initiator that asks for it only in the checksum.
-	if !t.APOptions.Has(MutualRequired) && !options.Mutual {
-		context.nextSent = context.nextReceived
-		return t.replyWith(nil), context
-	}
+	checksum := c.key.Checksum(usage, slices.Concat(message, header))
+	return append(header, checksum...)
+}
 
-	// With a key of its own, the acceptor cannot be sent a message from an earlier context of the same ticket.
-	context.key.Key = keys.Random()[:context.key.Type.KeySize()]
-	context.keyFlag = acceptorSubkey
-	context.nextSent = firstAcceptorSequence
-	return t.replyWith(encodeAPRep(a, sessionKey, context.key)), context
+// acceptorMIC signs a message, as the next token to the initiator.
+func (c *SecurityContext) acceptorMIC(message []byte) []byte {
+	token := c.mic(message, sentByAcceptor, c.nextSent, usageAcceptorSign)
+	c.nextSent++
+	return token
+}
+
+// initiatorMIC returns the only token with which the initiator can sign a message, as its next token.
+func (c *SecurityContext) initiatorMIC(message []byte) []byte {
+	token := c.mic(message, 0, c.nextReceived, usageInitiatorSign)
+	c.nextReceived++
+	return token
 }
 
 // WrapOverhead is the most bytes by which a Wrap token is longer than its message.

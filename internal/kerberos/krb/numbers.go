@@ -16,28 +16,39 @@ const (
 	tagTGSRep         = 13
 	tagAPReq          = 14
 	tagAPRep          = 15
+	tagKRBPriv        = 21
 	tagKRBCred        = 22
 	tagEncASRepPart   = 25
 	tagEncTGSRepPart  = 26
 	tagEncAPRepPart   = 27
+	tagEncKrbPrivPart = 28
 	tagEncKrbCredPart = 29
 	tagKRBError       = 30
 )
 
-// The key usages of RFC 4120 7.5.1. Each names what is encrypted or checksummed.
+// The key usages of RFC 4120 7.5.1 and its extensions. Each names what is encrypted or checksummed.
 const (
 	UsagePAEncTimestamp      enctype.Usage = 1
 	UsageTicket              enctype.Usage = 2
 	UsageASRep               enctype.Usage = 3
+	usageAuthDataSessionKey  enctype.Usage = 4
+	usageAuthDataSubkey      enctype.Usage = 5
 	UsageTGSReqChecksum      enctype.Usage = 6
 	UsageTGSReqAuthenticator enctype.Usage = 7
 	UsageTGSRepSessionKey    enctype.Usage = 8
 	UsageTGSRepSubkey        enctype.Usage = 9
 	UsageAPReqAuthenticator  enctype.Usage = 11
 	UsageAPRep               enctype.Usage = 12
+	usageKRBPriv             enctype.Usage = 13
 	UsageKRBCred             enctype.Usage = 14
+	usageForUser             enctype.Usage = 17
 	usageAcceptorSeal        enctype.Usage = 22
+	usageAcceptorSign        enctype.Usage = 23
 	usageInitiatorSeal       enctype.Usage = 24
+	usageInitiatorSign       enctype.Usage = 25
+	usageS4URequest          enctype.Usage = 26
+	usageS4UReply            enctype.Usage = 27
+	usageASReq               enctype.Usage = 56
 )
 
 // Flags holds TicketFlags, KDCOptions or APOptions.
@@ -63,6 +74,7 @@ const (
 	Initial      Flags = bit0 >> 9
 	PreAuthent   Flags = bit0 >> 10
 	OKAsDelegate Flags = bit0 >> 13
+	EncPARep     Flags = bit0 >> 15 // the KDC answers PA-REQ-ENC-PA-REP (RFC 6806)
 )
 
 // The other KDCOptions, from RFC 4120 5.4.1 unless another source is given.
@@ -88,19 +100,18 @@ const (
 	NTEnterprise = 10
 )
 
-// The types of pre-authentication data, from RFC 4120 7.5.2 and MS-SFU.
+// The types of pre-authentication data, from RFC 4120 7.5.2 unless another source is given.
 const (
 	PATGSReq       = 1
 	PAEncTimestamp = 2
 	PAETypeInfo2   = 19
-	PAForUser      = 129 // asks for S4U2Self
-	PAS4UX509User  = 130 // asks for S4U2Self too
-)
-
-// The types of authorization data, from RFC 4120 7.5.4.
-const (
-	ADIfRelevant = 1
-	ADWin2KPAC   = 128
+	paPACRequest   = 128 // MS-KILE
+	paForUser      = 129 // MS-SFU
+	paS4UX509User  = 130 // MS-SFU
+	paFXFast       = 136 // RFC 6113
+	paReqEncPARep  = 149 // RFC 6806
+	paASFreshness  = 150 // RFC 8070
+	paPACOptions   = 167 // MS-KILE
 )
 
 // AddressNetBIOS is the type of address (RFC 4120 7.5.3) in which a client gives the name of its workstation.

@@ -36,6 +36,10 @@ func (r *reader) ticket() Ticket {
 	return t
 }
 
+func (r *reader) tickets() []Ticket {
+	return readSequenceOf(r, (*reader).ticket)
+}
+
 // Encode returns the ticket in DER.
 func (t Ticket) Encode() []byte {
 	return encodeMessage(tagTicket,

@@ -1,6 +1,7 @@
 package krb
 
 import (
+	"slices"
 	"strings"
 
 	"example.com/ntauth/internal/kerberos/enctype"
@@ -88,6 +89,11 @@ func (values TypedValues) Find(valueType int64) []byte {
 	return nil
 }
 
+// has reports whether there is a value of the given type, even an empty one.
+func (values TypedValues) has(valueType int64) bool {
+	return slices.ContainsFunc(values, func(v TypedValue) bool { return v.Type == valueType })
+}
+
 func (r *reader) typedValue() TypedValue {
 	var v TypedValue
 	s := r.sequence()
@@ -127,30 +133,6 @@ func encodePAData(values TypedValues) []byte {
 			field(paDataValue, encodeOctetString(v.Value)),
 		)
 	})
-}
-
-// IfRelevant wraps authorization data in AD-IF-RELEVANT (RFC 4120 5.2.6.1), so that a service that does not know
-// the type may ignore it.
-func IfRelevant(adType int64, adData []byte) TypedValue {
-	inner := TypedValues{{Type: adType, Value: adData}}
-	return TypedValue{Type: ADIfRelevant, Value: encodeSequenceOf(inner, TypedValue.encode)}
-}
-
-// FindIfRelevant is like Find, but looks inside the elements that are wrapped in AD-IF-RELEVANT.
-func (values TypedValues) FindIfRelevant(adType int64) []byte {
-	for _, v := range values {
-		if v.Type != ADIfRelevant {
-			continue
-		}
-		inner, err := parse("the authorization data", v.Value, (*reader).typedValues)
-		if err != nil {
-			continue
-		}
-		if found := inner.Find(adType); found != nil {
-			return found
-		}
-	}
-	return nil
 }
 
 func (r *reader) encType() enctype.Type {

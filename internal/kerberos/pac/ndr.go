@@ -4,9 +4,11 @@ import (
 	"slices"
 	"time"
 	"unicode/utf16"
+
+	"example.com/ntauth/security"
 )
 
-// This file has as much of NDR, the encoding of Windows RPC, as the logon information needs. NDR writes a structure
+// This file has as much of NDR, the encoding of Windows RPC, as a PAC needs. NDR writes a structure
 // in two parts. The fixed part has its fields, with a placeholder for each pointer. The deferred part follows, and
 // has what the pointers point to, in the same order.
 
@@ -17,6 +19,12 @@ const (
 	pointerSize       = 4
 	fileTimeSize      = 8
 	unicodeStringSize = 8 // the fixed part of an RPC_UNICODE_STRING: two lengths and a pointer
+)
+
+// The layout of a SID in binary: a header, and then 32 bits for each subauthority.
+const (
+	sidCountOffset = 1 // SubAuthorityCount
+	sidHeaderSize  = 8
 )
 
 // A serialized structure starts with two headers (MS-RPCE 2.2.6).
@@ -37,17 +45,19 @@ const (
 
 // An ndrWriter builds the two parts of a structure side by side.
 type ndrWriter struct {
-	// fixed starts with the headers.
 	fixed    []byte
 	deferred []byte
 	pointers uint32
 }
 
-// writeHeaders starts a structure with the two headers and the pointer to the structure itself.
-func (w *ndrWriter) writeHeaders() {
+// newNDRWriter starts a structure with the two headers and the pointer to the structure itself.
+func newNDRWriter() *ndrWriter {
+	const usualSize = 256
+	w := &ndrWriter{fixed: make([]byte, 0, usualSize), deferred: make([]byte, 0, usualSize)}
 	w.fixed = append(w.fixed, commonHeader...)
 	w.writeZeros(headersSize - len(commonHeader)) // finish fills in the length
 	w.writePointer(nil)
+	return w
 }
 
 // finish joins the two parts.
@@ -80,6 +90,30 @@ func (w *ndrWriter) writePointer(data []byte, counts ...uint32) {
 	}
 	w.deferred = append(w.deferred, data...)
 	w.deferred = pad(w.deferred, itemAlignment)
+}
+
+// writeSID writes a pointer to an RPC_SID.
+func (w *ndrWriter) writeSID(sid security.SID) {
+	encoded := sid.Bytes()
+	w.writePointer(encoded, uint32(encoded[sidCountOffset]))
+}
+
+// writeArray writes the number of items and a pointer to them, which is null if there are none.
+// The items are a structure of their own, so what they point to follows the last of them.
+func writeArray[T any](w *ndrWriter, items []T, write func(*ndrWriter, T)) {
+	count := uint32(len(items))
+	w.writeUint32(count)
+	if count == 0 {
+		w.writeZeros(pointerSize)
+		return
+	}
+
+	array := &ndrWriter{pointers: w.pointers + 1}
+	for _, item := range items {
+		write(array, item)
+	}
+	w.writePointer(slices.Concat(array.fixed, array.deferred), count)
+	w.pointers = array.pointers
 }
 
 // writeString writes an RPC_UNICODE_STRING.
@@ -126,6 +160,17 @@ func (r *ndrReader) readString() string {
 	characters := r.readCount()
 	encoded := r.readBytes(characters * uint16Size)
 	return decodeUTF16(encoded)
+}
+
+// readSID reads an RPC_SID. It counts a malformed one as the end of the data.
+func (r *ndrReader) readSID() security.SID {
+	subAuthorities := r.readCount()
+	encoded := r.readBytes(sidHeaderSize + subAuthorities*uint32Size)
+	sid, _, err := security.ReadSID(encoded)
+	if err != nil {
+		r.truncated = true
+	}
+	return sid
 }
 
 // fileTime converts a time to a FILETIME, which counts ticks of 100 nanoseconds since 1601. It keeps whole seconds.

@@ -1,18 +1,16 @@
 // Package pac writes and reads the privilege attribute certificate (PAC) of MS-PAC, in which a Kerberos ticket
 // carries its client's SIDs. Package kdc puts one into each RFC 4120 ticket, and checks it when it opens the ticket.
 //
-// A PAC is a table of buffers, which pac.go writes, signs and finds. The buffer that holds the SIDs is in
-// logon_info.go, and ndr.go has the encoding that this buffer uses.
+// A PAC is a table of buffers, which pac.go lays out and searches, and signature.go signs. The buffer that holds the
+// SIDs is in logon_info.go, and the others are in buffers.go. ndr.go has the encoding that two of them use.
 package pac
 
 import (
 	"bytes"
 	"encoding/binary"
-	"strings"
 	"time"
 
 	"example.com/ntauth/internal/kerberos/enctype"
-	"example.com/ntauth/internal/keys"
 	"example.com/ntauth/security"
 )
 
@@ -25,7 +23,12 @@ const (
 	bufferServerChecksum = 6
 	bufferKDCChecksum    = 7
 	bufferClientInfo     = 10
+	bufferDelegationInfo = 11
 	bufferUPNDNSInfo     = 12
+	bufferTicketChecksum = 16
+	bufferAttributes     = 17
+	bufferRequestor      = 18
+	bufferFullChecksum   = 19
 )
 
 // A PAC starts with a PACTYPE header (MS-PAC 2.3), whose first field counts the buffers. Then comes one
@@ -41,23 +44,28 @@ const (
 	bufferAlignment = 8
 )
 
-// A checksum buffer is a PAC_SIGNATURE_DATA (MS-PAC 2.8): the type of the signature, and then the signature.
-const (
-	signatureTypeSize = 4
-	signatureSize     = 12 // for enctype.ForTickets
-
-	signatureUsage enctype.Usage = 17 // KERB_NON_KERB_CKSUM_SALT
-)
-
-// A PAC holds everything that Sign encodes.
+// A PAC holds everything that Encode writes.
 type PAC struct {
 	LogonInfo
+	Account
 	// LogonServer is the name of the controller that issues the ticket.
 	LogonServer   string
 	DNSDomainName string
+	// AssertedIdentity is the SID that says who vouches for the client.
+	AssertedIdentity security.SID
 	// ClientName and AuthTime repeat the same fields of the ticket, which ties the PAC to that ticket.
 	ClientName string
 	AuthTime   time.Time
+
+	// TransitedServices lists the services that have used constrained delegation to get the ticket, oldest first.
+	// If there are any, ProxyTarget is the service that the last of them has asked for.
+	TransitedServices []string
+	ProxyTarget       string
+
+	// ToKDC says that the ticket is to one of the KDC's own services. As in Active Directory, only the PAC of such a
+	// ticket names its requestor and has Request, and only that of any other has the ticket and full signatures.
+	ToKDC   bool
+	Request Request
 }
 
 // A buffer is one part of a PAC that is being written.
@@ -66,39 +74,38 @@ type buffer struct {
 	data       []byte
 }
 
-// Sign encodes the PAC and signs it for the service and for the KDC. Both keys are of the type enctype.ForTickets.
-func (p *PAC) Sign(serviceKey, kdcKey keys.Key) []byte {
-	blankSignature := make([]byte, signatureTypeSize+signatureSize)
-	le.PutUint32(blankSignature, uint32(enctype.ForTickets.ChecksumType()))
-
-	out := encodeBuffers([]buffer{
+// Encode returns the PAC with blank signatures, which Sign fills in with keys of the given types.
+func (p *PAC) Encode(serviceKeyType, kdcKeyType enctype.Type) []byte {
+	buffers := []buffer{
 		{bufferType: bufferLogonInfo, data: p.encodeValidationInfo()},
 		{bufferType: bufferClientInfo, data: encodeClientInfo(p.ClientName, p.AuthTime)},
 		{bufferType: bufferUPNDNSInfo, data: p.encodeUPNDNSInfo()},
-		{bufferType: bufferServerChecksum, data: blankSignature},
-		{bufferType: bufferKDCChecksum, data: blankSignature},
-	})
-
-	// The server signature covers the whole PAC with both signatures blank. The KDC signature covers the server
-	// signature.
-	serverSignature := signingKey(serviceKey).Checksum(signatureUsage, out)
-	kdcSignature := signingKey(kdcKey).Checksum(signatureUsage, serverSignature)
-	copy(findSignature(out, bufferServerChecksum), serverSignature)
-	copy(findSignature(out, bufferKDCChecksum), kdcSignature)
-	return out
+		{bufferType: bufferServerChecksum, data: blankSignature(serviceKeyType)},
+		{bufferType: bufferKDCChecksum, data: blankSignature(kdcKeyType)},
+	}
+	if len(p.TransitedServices) > 0 {
+		buffers = append(buffers, buffer{bufferType: bufferDelegationInfo, data: p.encodeDelegationInfo()})
+	}
+	if p.ToKDC {
+		buffers = append(buffers,
+			buffer{bufferType: bufferAttributes, data: p.Request.encodeAttributes()},
+			buffer{bufferType: bufferRequestor, data: p.userSID().Bytes()},
+		)
+	} else {
+		buffers = append(buffers,
+			buffer{bufferType: bufferTicketChecksum, data: blankSignature(kdcKeyType)},
+			buffer{bufferType: bufferFullChecksum, data: blankSignature(kdcKeyType)},
+		)
+	}
+	return encodeBuffers(buffers)
 }
 
 // Verify checks a PAC's server signature, and that the PAC belongs to a ticket with the given client and authtime.
 // It returns the client's identity.
-func Verify(data []byte, serviceKey keys.Key, clientName string, authTime time.Time) (*LogonInfo, error) {
-	unsigned := bytes.Clone(data)
-	clear(findSignature(unsigned, bufferServerChecksum))
-	clear(findSignature(unsigned, bufferKDCChecksum))
-	serverSignature := findSignature(data, bufferServerChecksum)
-	if !signingKey(serviceKey).VerifyChecksum(signatureUsage, unsigned, serverSignature) {
-		return nil, security.KerberosModified.Errorf("the ticket has no PAC that is signed with the service's key")
+func Verify(data []byte, serviceKey enctype.Key, clientName string, authTime time.Time) (*LogonInfo, error) {
+	if !hasServerSignature(data, serviceKey) {
+		return nil, security.KerberosModified.Errorf("the ticket's PAC is not signed with the service's key")
 	}
-
 	if !bytes.Equal(findBuffer(data, bufferClientInfo), encodeClientInfo(clientName, authTime)) {
 		return nil, security.KerberosModified.Errorf("the ticket's PAC was made for a different ticket")
 	}
@@ -108,10 +115,6 @@ func Verify(data []byte, serviceKey keys.Key, clientName string, authTime time.T
 		return nil, security.KerberosModified.Errorf("the PAC's logon information is malformed")
 	}
 	return info, nil
-}
-
-func signingKey(key keys.Key) enctype.Key {
-	return enctype.Key{Type: enctype.ForTickets, Key: key}
 }
 
 // encodeBuffers lays out the header, the entries and the buffers.
@@ -151,47 +154,4 @@ func findBuffer(data []byte, bufferType uint32) []byte {
 		}
 	}
 	return nil
-}
-
-// findSignature returns the part of a PAC that holds the signature in one of its checksum buffers, or nil.
-func findSignature(data []byte, bufferType uint32) []byte {
-	signatureData := findBuffer(data, bufferType)
-	if len(signatureData) != signatureTypeSize+signatureSize {
-		return nil
-	}
-	return signatureData[signatureTypeSize:]
-}
-
-// encodeClientInfo encodes a PAC_CLIENT_INFO (MS-PAC 2.7).
-func encodeClientInfo(clientName string, authTime time.Time) []byte {
-	name := encodeUTF16(clientName)
-
-	out := le.AppendUint64(nil, fileTime(authTime)) // ClientId
-	out = le.AppendUint16(out, uint16(len(name)))   // NameLength
-	return append(out, name...)
-}
-
-// encodeUPNDNSInfo encodes a UPN_DNS_INFO (MS-PAC 2.10).
-func (p *PAC) encodeUPNDNSInfo() []byte {
-	const (
-		// upnOffset is the size of the fixed fields with their padding. The two names follow them.
-		upnOffset = 16
-		// upnConstructed is the flag that says that the account has no user principal name of its own.
-		upnConstructed = 1
-	)
-	upn := encodeUTF16(p.EffectiveName + "@" + p.DNSDomainName)
-	domain := encodeUTF16(strings.ToUpper(p.DNSDomainName))
-	domainOffset := upnOffset + roundUp(len(upn), bufferAlignment)
-
-	out := make([]byte, 0, domainOffset+len(domain))
-	out = le.AppendUint16(out, uint16(len(upn)))     // UpnLength
-	out = le.AppendUint16(out, upnOffset)            // UpnOffset
-	out = le.AppendUint16(out, uint16(len(domain)))  // DnsDomainNameLength
-	out = le.AppendUint16(out, uint16(domainOffset)) // DnsDomainNameOffset
-	out = le.AppendUint32(out, upnConstructed)       // Flags
-	out = pad(out, upnOffset)
-
-	out = append(out, upn...)
-	out = pad(out, bufferAlignment)
-	return append(out, domain...)
 }

@@ -1,5 +1,6 @@
 // Package kdcnet carries a KDC's RFC 4120 messages over UDP and TCP, on one port (RFC 4120 7.2).
-// It deals only with sockets, framing and limits. Package kdc decodes each request and makes the reply.
+// The same port takes the requests to change a password (RFC 3244), which are framed in the same way.
+// The package deals only with sockets, framing and limits. Package kdc decodes each request and makes the reply.
 package kdcnet
 
 import (
@@ -10,6 +11,8 @@ import (
 	"sync"
 
 	"github.com/hashicorp/go-hclog"
+
+	"example.com/ntauth/internal/kerberos/krb"
 )
 
 // A KDC answers the requests that a Server receives.
@@ -91,6 +94,11 @@ func (s *Server) Close() {
 	_ = s.tcp.Close()
 	_ = s.udp.Close()
 	s.goroutines.Wait()
+}
+
+// isRequest tells the messages that the KDC may answer from stray traffic.
+func isRequest(data []byte) bool {
+	return krb.LooksLikeKDCReq(data) || krb.LooksLikePasswordRequest(data)
 }
 
 // answer returns the KDC's reply, or nil if there is none to send. It logs the KDC's internal errors and panics.

@@ -9,8 +9,6 @@ import (
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
-
-	"example.com/ntauth/internal/kerberos/krb"
 )
 
 // Over TCP, each message is preceded by its length, in four bytes (RFC 4120 7.2.2).
@@ -80,7 +78,7 @@ func (s *Server) answerNext(conn net.Conn) bool {
 	if _, err := io.ReadFull(conn, request); err != nil {
 		return false
 	}
-	if !krb.LooksLikeKDCReq(request) {
+	if !isRequest(request) {
 		return false
 	}
 

@@ -39,7 +39,7 @@ func (s *Server) serveUDP() {
 		if errors.Is(err, net.ErrClosed) {
 			return
 		}
-		if err != nil || !krb.LooksLikeKDCReq(buffer[:size]) {
+		if err != nil || !isRequest(buffer[:size]) {
 			continue
 		}
 

@@ -19,13 +19,16 @@ import (
 	"example.com/ntauth/security"
 )
 
-// Both mechanisms start with the client's ticket. With GSS-SPNEGO that is all, and the flags that came with the ticket
-// say whether to sign or seal. With GSSAPI (RFC 4752) the server then offers its layers, and the client chooses one.
+// Both mechanisms start with the client's ticket, which GSS-SPNEGO may first have to negotiate for. With GSS-SPNEGO,
+// the flags that came with the ticket say whether to sign or seal. With GSSAPI (RFC 4752) the server then offers its
+// layers, and the client chooses one.
 
-// A saslBind is a bind whose ticket has been accepted.
+// A saslBind is a bind that is under way.
 type saslBind struct {
-	mechanism string
-	// caller is the client's logon. It does not count for the connection until the bind is complete.
+	mechanism   string
+	negotiation krb.Negotiation
+	// caller is the client's logon, which does not count for the connection until the bind is complete. It and context
+	// are nil until the ticket has been accepted.
 	caller  *lsa.Caller
 	context *krb.SecurityContext
 	// hasOffered says that the server has sent its layers.
@@ -53,31 +56,78 @@ func (c *connection) beginSASL(request *message.Bind, response *message.Response
 		return inProgress(response, nil)
 	}
 
-	offer, err := krb.ParseInitialContextToken([]byte(request.Credentials))
+	c.sasl = &saslBind{mechanism: request.Mechanism}
+	return c.continueSASL(request, response)
+}
+
+// continueSASL takes the client's next token. A failure ends the bind.
+func (c *connection) continueSASL(request *message.Bind, response *message.Response) error {
+	token := []byte(request.Credentials)
+
+	var err error
+	switch {
+	case c.sasl.context == nil:
+		err = c.acceptTicket(token, response)
+	case c.sasl.mechanism == view.MechanismSPNEGO:
+		err = c.acceptMechListMIC(token, response)
+	case !c.sasl.hasOffered:
+		err = inProgress(response, c.sasl.offerLayers())
+	default:
+		err = c.acceptChoice(token)
+	}
+	if err != nil {
+		c.abortSASL()
+	}
+	return err
+}
+
+// acceptTicket logs the client on, or asks it for a ticket if SPNEGO has not brought one yet.
+func (c *connection) acceptTicket(token []byte, response *message.Response) error {
+	bind := c.sasl
+	offer, reply, err := bind.negotiation.Read(token)
 	if errors.Is(err, security.StatusNotSupported) {
 		return unsupportedMethod(security.MessageOf(err))
 	}
 	if err != nil {
 		return refusedTicket(err)
 	}
-	token, reply, established, err := c.services.LSA.AcceptDirectoryContext(c.ctx, offer)
+	if offer == nil {
+		if bind.mechanism != view.MechanismSPNEGO {
+			return unsupportedMethod("GSSAPI does not negotiate a mechanism, as GSS-SPNEGO does")
+		}
+		return inProgress(response, reply)
+	}
+
+	accepted, established, err := c.services.LSA.AcceptDirectoryContext(c.ctx, offer)
 	if err != nil {
 		return refusedTicket(err)
 	}
-	caller, err := c.services.LSA.Authenticate(token.JWT)
+	bind.context = established
+	bind.caller, err = c.services.LSA.Authenticate(accepted.Token.JWT)
 	if err != nil {
 		return err
 	}
-	c.sasl = &saslBind{mechanism: request.Mechanism, caller: caller, context: established}
 
 	switch {
-	case request.Mechanism == view.MechanismSPNEGO:
-		response.SASLToken = new(string(reply))
-		return c.completeSASL(layerOfFlags(established.Options), maxTokenBytes)
-	case len(reply) > 0:
-		return inProgress(response, reply)
+	case bind.mechanism == view.MechanismSPNEGO && established.ExpectedMIC == nil:
+		return c.completeSPNEGO(accepted.Reply, response)
+	case len(accepted.Reply) > 0:
+		return inProgress(response, accepted.Reply)
 	}
-	return inProgress(response, c.sasl.offerLayers())
+	return inProgress(response, bind.offerLayers())
+}
+
+func (c *connection) acceptMechListMIC(token []byte, response *message.Response) error {
+	reply, err := krb.FinishNegotiation(c.sasl.context.ExpectedMIC, token)
+	if err != nil {
+		return refusedTicket(err)
+	}
+	return c.completeSPNEGO(reply, response)
+}
+
+func (c *connection) completeSPNEGO(reply []byte, response *message.Response) error {
+	response.SASLToken = new(string(reply))
+	return c.completeSASL(layerOfFlags(c.sasl.context.Options), maxTokenBytes)
 }
 
 func inProgress(response *message.Response, token []byte) error {
@@ -114,13 +164,9 @@ func (b *saslBind) offerLayers() []byte {
 	return b.context.Wrap(offer, false)
 }
 
-func (c *connection) continueSASL(request *message.Bind, response *message.Response) error {
-	if !c.sasl.hasOffered {
-		return inProgress(response, c.sasl.offerLayers())
-	}
-	layer, maxSize, err := c.readChoice([]byte(request.Credentials))
+func (c *connection) acceptChoice(token []byte) error {
+	layer, maxSize, err := c.readChoice(token)
 	if err != nil {
-		c.abortSASL()
 		return err
 	}
 	return c.completeSASL(layer, maxSize)
@@ -170,7 +216,6 @@ func (c *connection) checkAuthorizationID(id string) error {
 // completeSASL makes the client's logon count for the connection, and turns the layer on after the response.
 func (c *connection) completeSASL(layer byte, maxSize int) error {
 	if err := c.checkLayer(layer, maxSize); err != nil {
-		c.abortSASL()
 		return err
 	}
 

@@ -152,11 +152,25 @@ func (h *lsaHandler) InitializeContext(
 }
 
 func (h *lsaHandler) AcceptContext(ctx context.Context, r *pb.AcceptContextRequest) (*pb.AcceptContextResponse, error) {
-	token, reply, err := h.LSA.AcceptContext(ctx, callerOf(ctx), r.GetContext(), r.GetService())
+	accepted, err := h.LSA.Accept(ctx, callerOf(ctx), lsa.AcceptRequest{
+		Sent:          r.GetContext(),
+		Service:       r.GetService(),
+		AllowContinue: r.GetAllowContinue(),
+		Continuation:  r.GetContinuation(),
+	})
 	if err != nil {
 		return nil, err
 	}
-	return &pb.AcceptContextResponse{Token: protoconv.Token(token), Reply: reply}, nil
+
+	response := &pb.AcceptContextResponse{
+		Reply:        accepted.Reply,
+		Continuation: accepted.Continuation,
+		Service:      accepted.Service,
+	}
+	if accepted.Token != nil {
+		response.Token = protoconv.Token(accepted.Token)
+	}
+	return response, nil
 }
 
 func (h *lsaHandler) CompleteContext(

@@ -30,6 +30,7 @@ var statusesByCode = map[codes.Code][]security.Status{
 	},
 	codes.InvalidArgument: {
 		security.StatusInvalidParameter,
+		security.KDCNeverValid,
 		security.StatusInvalidSID,
 		security.StatusInvalidACL,
 		security.StatusInvalidSecurityDescr,

@@ -1,0 +1,125 @@
+package lsa
+
+import (
+	"cmp"
+	"context"
+	"strings"
+
+	"example.com/ntauth/internal/base/casefold"
+	"example.com/ntauth/kdc"
+	"example.com/ntauth/security"
+)
+
+// This file decides which account accepts a client's ticket: the machine's, or the service account that is calling.
+
+// A serverAccount is the account that accepts a network logon. It is the machine's account,
+// or a service account that has logged on at this machine.
+type serverAccount struct {
+	// caller is the service account's logon, or nil for the machine.
+	caller *Caller
+	// service returns the named service of the account, with the keys that open its tickets.
+	service func(name string) *kdc.Service
+	tickets *ticketCache
+}
+
+func (conn *domainConnection) machineServer() serverAccount {
+	return serverAccount{service: conn.service, tickets: conn.tickets}
+}
+
+// serverFor returns the caller's account if services run under it and the caller's token may use its keys.
+// Otherwise, and for a nil caller, it returns the machine's.
+func (conn *domainConnection) serverFor(caller *Caller) serverAccount {
+	mayUseKeys := caller != nil && caller.CanAct() && !caller.isRestricted
+	if !mayUseKeys || caller.session.service == nil {
+		return conn.machineServer()
+	}
+	return serverAccount{caller: caller, service: caller.session.service, tickets: caller.session.ownTickets}
+}
+
+// chooseAcceptor returns the account that the caller means by a name, and the service of that account which is to check
+// a ticket. If the account would accept the ticket under none of its names, the result is the named service, whose
+// refusal says why.
+func (l *LSA) chooseAcceptor(
+	ctx context.Context, caller *Caller, name string, ticket kdc.Ticket,
+) (serverAccount, *kdc.Service, error) {
+	conn := l.connection.Load()
+	if conn == nil {
+		return serverAccount{}, nil, security.KerberosNotUs.Errorf(
+			"%s is in no domain, so it cannot accept a ticket", l.config.Machine)
+	}
+
+	service := conn.client.Domain.ServiceName(cmp.Or(name, l.config.Machine))
+	machine := conn.machineServer()
+	own := conn.serverFor(caller)
+	named := own
+	isHostService := casefold.Equal(service, conn.hostService())
+	if isHostService {
+		named = machine
+	}
+
+	// Nearly every ticket is for the very name that the server gives, and need not be opened twice. But an alias of the
+	// machine's host service could be either account's, and a ticket to a short host name has the full one inside.
+	isAmbiguous := conn.client.Domain.IsHostAlias(service, conn.hostService()) || !strings.Contains(service, ".")
+	if casefold.Equal(ticket.Service, service) && (isHostService || !isAmbiguous) {
+		return named, named.acceptor(service, caller), nil
+	}
+
+	candidates := []serverAccount{own}
+	if own.caller != nil {
+		candidates = append(candidates, machine)
+	}
+	for _, server := range candidates {
+		addressee, err := server.service(service).Addressee(ticket, l.config.Now())
+		if err != nil {
+			continue
+		}
+		if name == "" || casefold.Equal(addressee, service) || server.hasName(ctx, conn, name) {
+			return server, server.acceptor(addressee, caller), nil
+		}
+	}
+	return named, named.acceptor(service, caller), nil
+}
+
+// hasName reports whether a name is one of the account's. Only the controller knows all of them, so for most names
+// the account asks for a ticket and sees whether it can open that. The ticket stays in its cache.
+func (s serverAccount) hasName(ctx context.Context, conn *domainConnection, name string) bool {
+	if s.caller == nil && casefold.Equal(conn.client.Domain.ServiceName(name), conn.hostService()) {
+		return true
+	}
+	ticket, err := s.tickets.serviceTicket(ctx, conn, name, security.LevelIdentification)
+	if err != nil {
+		return false
+	}
+	_, err = s.service(ticket.Service).Verify(ticket, conn.client.Now())
+	return err == nil
+}
+
+// acceptor returns the service that opens tickets to the given name for a caller, who may be nil.
+func (s serverAccount) acceptor(name string, caller *Caller) *kdc.Service {
+	service := s.service(name)
+	service.HoldsTcb = caller != nil && caller.canUse(security.SeTcb)
+	return service
+}
+
+// authResultOf describes the client of a connection that the server has accepted.
+func (s serverAccount) authResultOf(connection *kdc.Connection) *authResult {
+	client := connection.Grant.Client.Account
+	level := connection.Level
+	if s.caller != nil && !mayImpersonate(s.caller, client.SID) {
+		level = min(level, security.LevelIdentification)
+	}
+
+	result := authResultFromGrant(connection.Grant)
+	result.level = &level
+	result.delegatedTickets = s.delegationCache(client, connection.Ticket)
+	if connection.Forwarded != nil {
+		result.ownTickets = &ticketCache{initial: connection.Forwarded, client: client.Name}
+	}
+	return result
+}
+
+// delegationCache returns a cache that gets tickets in a client's name by constrained delegation.
+// evidence is the client's ticket to the server.
+func (s serverAccount) delegationCache(client security.Principal, evidence kdc.Ticket) *ticketCache {
+	return &ticketCache{server: s.tickets, evidence: evidence, client: client.Name}
+}
