@@ -49,6 +49,9 @@ func main() {
 	server := &http.Server{
 		Handler:           site{service: service},
 		ReadHeaderTimeout: 10 * time.Second,
+		ConnContext: func(ctx context.Context, _ net.Conn) context.Context {
+			return context.WithValue(ctx, negotiationKey{}, &negotiation{})
+		},
 	}
 	err = server.Serve(listener)
 	log.Fatal(err)
@@ -71,6 +74,15 @@ func logOnService(machineAddress, password string) (*client.Session, error) {
 	return machine.Session(reply, err)
 }
 
+// A negotiation is what the site remembers about one connection. Most callers need only one request to log on, but one
+// that does not begin with a Kerberos ticket needs up to three.
+type negotiation struct {
+	continuation []byte
+}
+
+// negotiationKey is the key of the negotiation in the context of a request.
+type negotiationKey struct{}
+
 // A site answers each HTTP request by saying whether its caller may read the page.
 type site struct {
 	service *client.Session // the logon of the service's own account
@@ -80,7 +92,9 @@ func (s site) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	ctx := r.Context()
 	caller, err := s.logOnCaller(w, r)
 	if err != nil {
-		w.Header().Set("WWW-Authenticate", "Negotiate")
+		if w.Header().Get("WWW-Authenticate") == "" {
+			w.Header().Set("WWW-Authenticate", "Negotiate")
+		}
 		http.Error(w, err.Error(), http.StatusUnauthorized)
 		return
 	}
@@ -116,12 +130,20 @@ func (s site) logOnCaller(w http.ResponseWriter, r *http.Request) (*client.Sessi
 
 	machine := s.service.Machine
 	asService := s.service.Context(r.Context())
+	state := r.Context().Value(negotiationKey{}).(*negotiation)
 	accepted, err := machine.LSA.AcceptContext(asService, &pb.AcceptContextRequest{
-		Context: message,
-		Service: serviceName,
+		Context:       message,
+		Service:       serviceName,
+		AllowContinue: true,
+		Continuation:  state.continuation,
 	})
 	if reply := accepted.GetReply(); len(reply) > 0 {
 		w.Header().Set("WWW-Authenticate", "Negotiate "+base64.StdEncoding.EncodeToString(reply))
+	}
+
+	state.continuation = accepted.GetContinuation()
+	if len(state.continuation) > 0 {
+		return nil, errors.New("the negotiation is not finished: answer the token in WWW-Authenticate")
 	}
 	return machine.Session(accepted, err)
 }
