@@ -74,18 +74,32 @@ dist-images: dist-binaries
 		go run ./tools/pack image $$arch "$(DIST)/$$name" "$(DIST)/$$name.oci.tar"; \
 	done
 
+# Samba, ldap3 and gssapi lack some or all of the types that mypy's strict mode asks of a library.
+STRICT_WITHOUT_STUBS := --strict --ignore-missing-imports --implicit-reexport --allow-untyped-calls
+
 # These tests drive other programs. The files included at the end add the other languages.
 interop: interop-go interop-java
-interop-go: $(TOOLS)/grpcurl $(TOOLS)/apidiff
+interop-go: $(TOOLS)/grpcurl $(TOOLS)/apidiff bin/unpacked
 	$(PYTHON) -m flake8 --config examples/python/setup.cfg test/interop
+	$(PYTHON) -m mypy $(STRICT_WITHOUT_STUBS) --cache-dir /dev/null test/interop/pac.py
 	PYTHON=$(PYTHON) PATH="$(CURDIR)/$(TOOLS):$$PATH" go test -count=1 -timeout 30m -tags interop ./test/interop
 	go test -count=1 -race -tags interop ./internal/store/etcdstore
 	go test -count=1 -race -tags interop ./test -run 'Gokrb5Client|TestControllers'
 
 interop-java: export NTAUTH := $(CURDIR)/bin/ntauth
 interop-java: build
-	$(MAKE) -C examples/java lint SOURCES=$(CURDIR)/test/interop/Jndi.java
+	$(MAKE) -C examples/java lint SOURCES="$(wildcard $(CURDIR)/test/interop/*.java)"
 	$(MAKE) -C examples/java lint test
+
+# These Debian packages are unpacked, not installed. Heimdal's tools conflict with MIT's, and an installed gss-ntlmssp
+# would add NTLM to every program on the machine that uses GSS-API.
+HEIMDAL_LIBRARIES := asn1-8 hcrypto5 heimbase1 heimntlm0 hx509-5 kafs0 krb5-26 roken19 sl0 wind0
+UNPACKED := heimdal-clients $(HEIMDAL_LIBRARIES:%=lib%-heimdal) gss-ntlmssp
+bin/unpacked:
+	rm -rf $@.partial && mkdir -p $@.partial
+	cd $@.partial && apt-get download $(UNPACKED)
+	set -e; for package in $@.partial/*.deb; do dpkg -x "$$package" $@.partial; rm "$$package"; done
+	mv $@.partial $@
 
 # PEERS holds the drivers for Samba, MIT Kerberos and slapd. Without it, only ntauth is measured.
 PEERS ?= ../shared/peers
