@@ -12,7 +12,8 @@
 //	s.runFailing("echo wrong | ntauth logon alice", "LOGON_FAILURE")
 //
 // For a domain in etcd, get the shell from withEtcd and start each machine with s.serve. For LDAP,
-// serveDirectory starts a lab on the ports that the manual uses.
+// serveDirectory starts a lab on the ports that the manual uses. For Kerberos, serveRecipes starts the lab of the
+// manual's recipes.
 //
 // # The files
 //
@@ -20,7 +21,8 @@
 //
 //	Helpers        shell, daemon, history, network, container
 //	etcd           etcd, certificates, move, recover, faults, failover
-//	Kerberos       kerberos, which reads a PAC with pac.py
+//	Kerberos       kerberos, kerberos_pac with pac.py, and kerberos_spnego
+//	Its recipes    kerberos_recipes, kerberos_mit, kerberos_heimdal, kerberos_apache, and kerberos_java with Jgss.java
 //	LDAP           ldap, ldap_servers, and ldap_libraries, which runs Jndi.java
 //	Other hosts    remote_lab, which verifies a token with jwks.py
 //	Packages       archive, image, python, node

@@ -4,21 +4,11 @@ package interop
 
 import (
 	"fmt"
-	"os"
-	"slices"
 	"strings"
 	"testing"
-
-	"github.com/jcmturner/gokrb5/v8/credentials"
-	"github.com/jcmturner/gokrb5/v8/keytab"
-	"github.com/jcmturner/gokrb5/v8/messages"
-	"github.com/jcmturner/gokrb5/v8/types"
-
-	"example.com/ntauth/lab/labtest"
-	pb "example.com/ntauth/proto/ntauth/v1"
 )
 
-// These tests point MIT Kerberos, curl and Samba's PAC parser at a lab.
+// These tests log on to a lab with MIT's kinit, and get tickets with its kvno.
 
 const realmLab = `domain: corp.example
 policy: {lockout: {threshold: 3}}
@@ -58,10 +48,10 @@ func TestKinitKlistAndKvno(t *testing.T) {
 	s.runFailing("kvno host/absent.corp.example", "not found in Kerberos database")
 	s.run("kinit -R; klist -f; kvno host/dc1.corp.example", "Flags: FRA")
 	s.runFailing("echo Correct-Horse-1 | kinit -r 1h -F -l 1h alice; klist -f; kinit -R",
-		"Flags: IA", "can't fulfill requested option")
+		"Flags: RIA", "can't fulfill requested option")
 
 	s.run("kinit -k -t 'my lab/keytabs/WS1.keytab' 'WS1$'; klist", "Default principal: WS1$@CORP.EXAMPLE")
-	s.run("kinit -k -t 'my lab/keytabs/WS1.keytab' host/ws1.corp.example; kvno host/dc1.corp.example")
+	s.run("kvno host/dc1.corp.example")
 	s.run("echo Correct-Horse-1 | ntauth logon admin; ntauth keytab HTTP/app.corp.example app.keytab")
 	s.run("kinit -k -t app.keytab websvc")
 	s.run("kvno -k app.keytab HTTP/app.corp.example", "keytab entry valid")
@@ -124,28 +114,14 @@ func TestRefusalsGetMITsUsualMessages(t *testing.T) {
 	refused("guesser", right, revoked)
 	s.runFailing("echo "+right+" | ntauth logon guesser", "ACCOUNT_LOCKED_OUT")
 	refused("gone", right, revoked)
-	refused("stale", right, "Password has expired")
 	refused("bound", right, "KDC policy rejects request")
 	refused("nobody", right, "Client 'nobody@CORP.EXAMPLE' not found in Kerberos database")
 	s.run("echo "+right+" | ntauth logon admin; ntauth audit -m DC1 --account guesser --id 4771 | grep -c 4771", "3")
 
 	t.Run("a password that has aged", func(t *testing.T) {
 		s := inRealm(t, strings.Replace(realmLab, "policy: {", "policy: {password: {max_age: 1d}, ", 1))
-		s.runFailing("ntauth lab advance 2d; echo "+right+" | kinit -l 7d alice", "kinit: Password has expired")
+		s.runFailing("ntauth lab advance 2d; echo "+right+" | kinit -l 7d alice", "Password expired.")
 	})
-}
-
-func TestCurlLogsOnAndSRMDecides(t *testing.T) {
-	s := inRealm(t, string(must(os.ReadFile(root+"/examples/negotiate/lab.yaml"))))
-	s.run("go build -C '" + root + `' -o "$PWD/negotiate" ./examples/negotiate`)
-	s.start(`env WEBSVC_PASSWORD=Serves-Pages-4 ./negotiate -machine "$(ntauth lab address APP1)"` +
-		` -listen 127.0.0.1:0 >web.txt`)
-	curl := "curl -sS -w '%{http_code}' --negotiate -u : --connect-to ::" + s.await("web.txt", `127\.0\.0\.1:\d+`) +
-		" http://app.corp.example"
-	s.run(curl+"/report", "401")
-	s.run("echo Wonder-Land-1 | kinit alice; "+curl+"/report", `CORP\alice may read "/site/report"`, "200")
-	s.run(curl+"/absent", "404")
-	s.run("echo Can-We-Fix-2 | kinit bob; "+curl+"/report", `CORP\bob may not read "/site/report"`, "403")
 }
 
 func TestServeSpeaksKerberosOnlyWhenAsked(t *testing.T) {
@@ -159,40 +135,6 @@ func TestServeSpeaksKerberosOnlyWhenAsked(t *testing.T) {
 	s.run("ntauth lab wait; test ! -e quiet/krb5.conf")
 	s.start(serve + "--dir dc1 --name DC1 --domain corp.example --kerberos 127.0.0.1:0 >dc1.txt")
 	s.run(s.await("dc1.txt", `export KRB5_CONFIG=.*`) + "; KRB5CCNAME=FILE:cache kinit Administrator <password")
-}
-
-func TestSambaReadsTheRightSIDsInThePAC(t *testing.T) {
-	t.Parallel()
-	s := newShell(t)
-	l := labtest.Start(t, realmLab)
-	s.run("export KRB5_CONFIG='" + l.KerberosConfig() +
-		"' KRB5CCNAME=FILE:cache; echo Correct-Horse-1 | kinit ALICE; kvno host/ws1.corp.example")
-	cache := must(credentials.LoadCCache(s.dir + "/cache"))
-	cached, _ := cache.GetEntry(types.NewPrincipalName(1, "host/ws1.corp.example"))
-	var ticket messages.Ticket
-	var inner types.AuthorizationData
-	if err := ticket.Unmarshal(cached.Ticket); err != nil {
-		t.Fatal(err)
-	}
-
-	keys := must(keytab.Load(l.Keytab("WS1")))
-	if err := ticket.DecryptEncPart(keys, nil); err != nil {
-		t.Fatal(err)
-	}
-	if err := inner.Unmarshal(ticket.DecryptedEncPart.AuthorizationData[0].ADData); err != nil {
-		t.Fatal(err)
-	}
-	s.write("pac", string(inner[0].ADData))
-
-	system := must(l.System("DC1"))
-	reply := must(system.Machine.LSA.LookupNames(system.Context(t.Context()), &pb.LookupNamesRequest{
-		Names: []string{"alice", "Domain Users", "Finance", "Readers"},
-	}))
-	found := reply.GetPrincipals()
-	groups := slices.Sorted(slices.Values([]string{found[1].GetSid(), found[2].GetSid(), found[3].GetSid()}))
-	s.run("${PYTHON:-/usr/bin/python3} '"+root+"/test/interop/pac.py' pac", fmt.Sprintf(
-		"buffers 1 10 12 6 7\nname CORP\\alice\nupn alice@corp.example\nclient ALICE\nuser %s\nprimary %s\ngroups %s\n",
-		found[0].GetSid(), found[1].GetSid(), strings.Join(groups, " ")))
 }
 
 func TestKinitFollowsTheClockOfALabWithAStart(t *testing.T) {

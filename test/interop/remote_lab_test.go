@@ -3,9 +3,6 @@
 package interop
 
 import (
-	"cmp"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 )
@@ -66,8 +63,8 @@ func TestAnotherHostReachesALabOverTLSAndVerifiesItsTokens(t *testing.T) {
 	// A controller's SID is the domain's, with which the SID of the user begins.
 	saveToken := asClient(logOnAdmin + "--machine lab.test:7400 --ca lab/ca.pem; ntauth whoami --jwt >token; " +
 		"ntauth whoami | grep -m1 -o 'S-1-5-21-[0-9]*-[0-9]*-[0-9]*' >sid")
-	python := shellWords(cmp.Or(os.Getenv("PYTHON"), "/usr/bin/python3"), filepath.Join(root, "test/interop/jwks.py"))
-	verify := asClient("SSL_CERT_FILE=lab/ca.pem " + python + " https://lab.test:7405/jwks/DC1.json $(cat sid) <token")
+	verify := asClient("SSL_CERT_FILE=lab/ca.pem " + pythonScript("jwks.py") +
+		"https://lab.test:7405/jwks/DC1.json $(cat sid) <token")
 	h.client.run(saveToken)
 	h.client.run(verify, `verified CORP\admin`)
 	h.client.runFailing(strings.Replace(verify, "DC1.json", "WS1.json", 1), "Unable to find a signing key")

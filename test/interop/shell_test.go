@@ -28,18 +28,21 @@ func must[T any](value T, err error) T {
 // root is the top folder of the repository.
 var root = must(filepath.Abs("../.."))
 
+// programs is the folder for what is built once and used by many tests.
+var programs string
+
 // TestMain installs ntauth as a user would, first on the path.
 func TestMain(m *testing.M) {
-	bin := must(os.MkdirTemp("", "ntauth-bin-"))
-	defer func() { _ = os.RemoveAll(bin) }()
+	programs = must(os.MkdirTemp("", "ntauth-bin-"))
+	defer func() { _ = os.RemoveAll(programs) }()
 	install := exec.Command("go", "install", "./cmd/ntauth")
 	install.Dir = root
-	install.Env = testenv.With("GOBIN=" + bin)
+	install.Env = testenv.With("GOBIN=" + programs)
 	if output, err := install.CombinedOutput(); err != nil {
 		panic(fmt.Sprintf("%v: %s", err, output))
 	}
 
-	_ = os.Setenv("PATH", bin+":"+os.Getenv("PATH"))
+	_ = os.Setenv("PATH", programs+":"+os.Getenv("PATH"))
 	m.Run()
 }
 
@@ -148,4 +151,9 @@ func (s *shell) eventually(what string, holds func() bool) {
 		}
 		time.Sleep(20 * time.Millisecond)
 	}
+}
+
+// pythonScript returns the start of a command that runs a script of this folder.
+func pythonScript(name string) string {
+	return "${PYTHON:-/usr/bin/python3} " + shellWords(filepath.Join(root, "test/interop", name)) + " "
 }
