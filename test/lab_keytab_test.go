@@ -9,6 +9,8 @@ import (
 	"strings"
 	"testing"
 
+	krbclient "github.com/jcmturner/gokrb5/v8/client"
+	"github.com/jcmturner/gokrb5/v8/config"
 	"github.com/jcmturner/gokrb5/v8/keytab"
 
 	"example.com/ntauth/lab"
@@ -123,6 +125,11 @@ func TestKeytabFilesFollowEveryChangeOfAKey(t *testing.T) {
 			return c.modify(webDN,
 				deleting("unicodePwd", unicodePwd(nextPassword)), adding("unicodePwd", unicodePwd(password)))
 		},
+		func() error {
+			settings := must(config.Load(w.KerberosConfig()))
+			kpasswd := krbclient.NewWithPassword("Web", "CORP.EXAMPLE", password, settings)
+			return errOf(kpasswd.ChangePasswd(nextPassword))
+		},
 	}
 	for i, change := range changes {
 		ok(t, change())
@@ -146,6 +153,7 @@ func TestKeytabFilesFollowTheDirectory(t *testing.T) {
 		w.keytabIsCurrent("web")
 	}
 	equal(t, "the version for the old service", w.keytabVersion("web", "HTTP/app.corp.example"), 0)
+	equal(t, "the version for the principal name", w.keytabVersion("web", "hdfs/node1"), 1)
 
 	// An account without a password has no keys to write.
 	const jobDN = "CN=job,OU=Apps," + baseDN
@@ -232,16 +240,17 @@ func TestKeytabFilesAfterAReset(t *testing.T) {
 	w.keytabIsCurrent("web")
 }
 
+// runKeytabLab starts or resumes a lab in a folder that outlasts it.
+func runKeytabLab(t *testing.T, options lab.Options, text string) *world {
+	l := must(lab.Start(t.Context(), parseLab("keytabs.yaml", text), options))
+	t.Cleanup(func() { ok(t, l.Close()) })
+	return newWorld(t, l)
+}
+
 func TestKeytabFilesAfterARestart(t *testing.T) {
 	t.Parallel()
 	options := lab.Options{Dir: t.TempDir()}
-	run := func() *world {
-		l := must(lab.Start(t.Context(), parseLab("keytabs.yaml", keytabLab), options))
-		t.Cleanup(func() { ok(t, l.Close()) })
-		return newWorld(t, l)
-	}
-
-	w := run()
+	w := runKeytabLab(t, options, keytabLab)
 	ok(t, w.createServiceAccount("db", "postgres/db.corp.example"))
 	old := must(os.ReadFile(w.Keytab("db")))
 	ok(t, w.tryDeleteAccount("DC1", "db"))
@@ -251,7 +260,45 @@ func TestKeytabFilesAfterARestart(t *testing.T) {
 	for _, file := range []string{"db.keytab", "Web.keytab", "mine.keytab"} {
 		ok(t, os.WriteFile(w.keytabPath(file), old, 0o600))
 	}
-	w = run()
+	w = runKeytabLab(t, options, keytabLab)
 	w.hasKeytabs("DC1", "WS1", "Web", "mine")
 	w.keytabIsCurrent("web")
+}
+
+func TestKeytabFilesOfUsersThatAskForOne(t *testing.T) {
+	t.Parallel()
+	options := lab.Options{Dir: t.TempDir()}
+	w := runKeytabLab(t, options, `
+domain: corp.example
+users:
+  ann: {password: PW, keytab: true}
+  bob: {password: PW, keytab: false}
+  job: {password: PW, keytab: true, count: 2}
+`)
+	w.hasKeytabs("DC1", "ann", "job1", "job2")
+	ok(t, w.tryRenameAccount("DC1", "ann", "anna"))
+	ok(t, w.tryDeleteAccount("DC1", "job2"))
+	ok(t, w.Close())
+
+	// The stored lab remembers who asked, whatever file it is resumed with.
+	w = runKeytabLab(t, options, "domain: corp.example")
+	w.hasKeytabs("DC1", "anna", "job1")
+	ok(t, w.setPasswordAt("DC1", "anna", nextPassword))
+	settings := must(config.Load(w.KerberosConfig()))
+	byKeytab := krbclient.NewWithKeytab("anna", "CORP.EXAMPLE", must(keytab.Load(w.Keytab("anna"))), settings)
+	defer byKeytab.Destroy()
+	ok(t, byKeytab.Login())
+
+	ok(t, w.Reset(w.ctx))
+	w.hasKeytabs("DC1", "ann", "job1", "job2")
+}
+
+func TestKeytabFilesOfMachinesGiveUpAnAliasThatIsRegistered(t *testing.T) {
+	w := start(t, keytabLab)
+	const alias = "HTTP/ws1.corp.example"
+	equal(t, "the machine's version at first", w.keytabVersion("WS1", alias), 1)
+	w.setServices("web", alias)
+	equal(t, "the machine's version once the name is taken", w.keytabVersion("WS1", alias), 0)
+	ok(t, w.tryDeleteAccount("DC1", "web"))
+	equal(t, "the machine's version once the name is free", w.keytabVersion("WS1", alias), 1)
 }
