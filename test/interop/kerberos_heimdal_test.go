@@ -85,4 +85,9 @@ func TestHeimdalSetsAnotherUsersPasswordOnlyAsAnAdministrator(t *testing.T) {
 	host.run(heimdalKinit("bob", "Can-We-Fix-2"))
 	host.run(setBobs("admin"), "Success")
 	host.run(heimdalKinit("bob", "Battery-Staple-2"))
+
+	// This way kpasswd uses an initial ticket, which is good only for its client's own password.
+	host.runFailing(typing("Correct-Horse-1", "Fixed-It-Again-3", "Fixed-It-Again-3")+
+		"setsid --wait kpasswd --admin-principal=admin bob", "Operation not permitted")
+	host.run(heimdalKinit("bob", "Battery-Staple-2"))
 }

@@ -140,7 +140,8 @@ func TestSambaReadsWhoDelegatedATicket(t *testing.T) {
 
 	// S-1-18-2 says that a service, not the KDC, vouched for the user.
 	s.run(decodePAC(s, pac, key), "buffers 1 6 7 10 11 12 16 19\nclient alice\n", "user "+sidOf(s, l, "alice")+"\n",
-		"extra SIDs S-1-18-2\n", "delegated to "+pacService+" through HTTP/app.corp.example@CORP.EXAMPLE\n", pacSignatures)
+		"extra SIDs S-1-18-2\n", "delegated to "+pacService+" through HTTP/app.corp.example@CORP.EXAMPLE\n",
+		pacSignatures)
 }
 
 func TestAClientCanAskForTicketsWithoutAPAC(t *testing.T) {
