@@ -49,7 +49,8 @@ func (s *Service) decryptRFC4120Ticket(ticket krb.Ticket, key enctype.Key) (*rfc
 		return nil, s.undecryptableError(ticket)
 	}
 	parts := splitAuthorizationData(encPart.AuthorizationData)
-	if !s.isKDC && !(s.isSignedByKDC(encPart, parts) && s.hasKDCPACSignatures(encPart, parts, key)) {
+	isGenuine := s.isKDC || (s.isSignedByKDC(encPart, parts) && s.hasKDCPACSignatures(encPart, parts, key))
+	if !isGenuine {
 		return nil, errNotSignedByKDC
 	}
 
@@ -71,7 +72,8 @@ func (s *Service) decryptRFC4120Ticket(ticket krb.Ticket, key enctype.Key) (*rfc
 
 func (s *Service) undecryptableError(ticket krb.Ticket) error {
 	return security.KerberosBadIntegrity.Errorf(
-		"the ticket, which says that it is for %.80q, cannot be decrypted with the key of %.80q", ticket.Service, s.Name)
+		"the ticket, which says that it is for %.80q, cannot be decrypted with the key of %.80q",
+		ticket.Service, s.Name)
 }
 
 // isSignedByKDC reports whether the last element of the authorization data is the KDC's signature of the ticket

@@ -20,8 +20,8 @@ type Keytab struct {
 	Account security.Principal
 	// KeyVersion is the newest version in the file.
 	KeyVersion uint32
-	// Principals are the account's name and those of its services, each with its realm. The file also has the keys under
-	// the account's other usual names.
+	// Principals are the account's name and those of its services, each with its realm. The file also has the keys
+	// under the account's other usual names.
 	Principals []string
 	// File is the keytab in MIT's format.
 	File []byte

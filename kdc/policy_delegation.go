@@ -46,7 +46,9 @@ func (k *KDC) requireForwardable(r store.Reader, grant *Grant) error {
 // grantForwarded copies an initial ticket for its client to hand to a receiver, which must be trusted for delegation.
 // A standard client cannot name the receiver, and gives the ticket-granting service in its place. The receiver's LSA
 // then checks the trust, by OKAsDelegate in the client's ticket to it.
-func (k *KDC) grantForwarded(r store.Reader, presented *Grant, client *sam.Account, receiverName string) (*Grant, error) {
+func (k *KDC) grantForwarded(
+	r store.Reader, presented *Grant, client *sam.Account, receiverName string,
+) (*Grant, error) {
 	receiver, err := k.findService(r, receiverName)
 	if err != nil {
 		return nil, err

@@ -215,7 +215,8 @@ func (x *tgsExchange) acceptAuthenticator(tx store.Tx, presented *rfc4120Ticket)
 func checkS4UUser(user *krb.S4UUser, key enctype.Key) error {
 	if !user.Checksum.IsKeyedBy(key) {
 		return statusInappropriateChecksum.Errorf(
-			"the checksum of the user's name has the type %d: expected that of its key, or HMAC-MD5", user.Checksum.Type)
+			"the checksum of the user's name has the type %d: expected that of its key, or HMAC-MD5",
+			user.Checksum.Type)
 	}
 	if !user.Verify(key) {
 		return security.KerberosModified.Errorf("the user's name does not match its checksum")

@@ -112,7 +112,7 @@ func (k *KDC) addAuthorizationData(encPart *krb.EncTicketPart, g *Grant, service
 		data = append(data, krb.IfRelevant(krb.ADWin2KPAC, unsignedPAC))
 	}
 	data = append(data, krb.IfRelevant(adGrantExtras, k.encodeExtras(g)))
-	encPart.AuthorizationData = append(data, g.clientData...)
+	encPart.AuthorizationData = slices.Concat(data, g.clientData)
 
 	// No service can check the KDC's signatures in the PAC, so the ticket gets another signature that every service
 	// can check. It keeps a service from writing its own tickets. The PAC is signed last, because it signs the ticket.

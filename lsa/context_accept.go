@@ -111,7 +111,8 @@ func (l *LSA) logonClient(
 	if err != nil {
 		return nil, nil, err
 	}
-	return &Accepted{Token: token, Service: connection.Grant.Service, Reply: connection.Reply}, connection.Protection, nil
+	accepted := &Accepted{Token: token, Service: connection.Grant.Service, Reply: connection.Reply}
+	return accepted, connection.Protection, nil
 }
 
 // networkAttempt describes a network logon without a password, which a server asks for on behalf of its client.

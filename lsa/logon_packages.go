@@ -2,6 +2,7 @@ package lsa
 
 import (
 	"context"
+	"strings"
 
 	"example.com/ntauth/internal/base/casefold"
 	"example.com/ntauth/internal/base/text"
@@ -64,6 +65,9 @@ func (l *LSA) packageFor(ctx context.Context, typed string) (authPackage, userNa
 		return machinePackage, qualifiedUserName(l.accounts.Domain().Name, name), nil
 	case conn != nil && conn.mayBeDomainName(typed):
 		return kerberosPackage{domainConnection: conn}, qualifiedUserName(conn.client.Domain.Name, name), nil
+	case conn != nil && !strings.Contains(typed, `\`):
+		// A user principal name can end in any domain, and only the controller knows which ones are in use.
+		return kerberosPackage{domainConnection: conn}, userName{forPackage: typed, forAudit: typed}, nil
 	default:
 		// A name in an unknown domain is passed unchanged to the machine's package, where it fails like any other
 		// unknown name.

@@ -67,7 +67,9 @@ func TestAProtectedUsersLogonLastsFourHours(t *testing.T) {
 	standard := c.kinit(nil)
 	equal(t, "an RFC 4120 ticket's lifetime", standard.EndTime.Sub(standard.StartTime), 4*time.Hour)
 	equal(t, "its being forwardable", types.IsFlagSet(&standard.Flags, flags.Forwardable), false)
-	equal(t, "its being renewable", types.IsFlagSet(&standard.Flags, flags.Renewable), false)
+	equal(t, "the end of its renewals", standard.RenewTill, standard.EndTime)
+	c.refused("renewing", c.send(c.serviceRequest(standard, ticketService, nil, flags.Renew)),
+		errorcode.KDC_ERR_BADOPTION)
 
 	request := c.serviceRequest(standard, ticketService, nil, flags.Forwarded)
 	c.refused("forwarding", c.send(request), errorcode.KDC_ERR_BADOPTION)

@@ -87,13 +87,27 @@ func TestInitialRequestsThatAreRefused(t *testing.T) {
 			edit: func(r *messages.ASReq) { r.ReqBody.Till = r.ReqBody.Till.AddDate(-1, 0, 0) },
 			code: errorcode.KDC_ERR_NEVER_VALID,
 		},
-		"a host": {
-			edit: func(r *messages.ASReq) { r.ReqBody.SName = principal("host/ws1.corp.example") },
-			code: errorcode.KDC_ERR_BADOPTION,
-		},
-		"kpasswd": {
-			edit: func(r *messages.ASReq) { r.ReqBody.SName = principal("kadmin/changepw") },
+		"an unknown service": {
+			edit: func(r *messages.ASReq) { r.ReqBody.SName = principal("host/absent") },
 			code: errorcode.KDC_ERR_S_PRINCIPAL_UNKNOWN,
+		},
+		"an unknown service, before the password is asked for": {
+			edit: func(r *messages.ASReq) {
+				r.PAData = nil
+				r.ReqBody.SName = principal("host/absent")
+			},
+			code: errorcode.KDC_ERR_S_PRINCIPAL_UNKNOWN,
+		},
+		"a later start": {
+			edit: func(r *messages.ASReq) { r.ReqBody.From = time.Now().UTC().Add(time.Hour) },
+			code: errorcode.KDC_ERR_CANNOT_POSTDATE,
+		},
+		"a broken request for the PAC": {
+			edit: func(r *messages.ASReq) {
+				r.PAData = append(r.PAData,
+					types.PAData{PADataType: patype.PA_PAC_REQUEST})
+			},
+			code: errorcode.KRB_ERR_GENERIC,
 		},
 		"postdating": {edit: option(flags.PostDated), code: errorcode.KDC_ERR_CANNOT_POSTDATE},
 		"renewal":    {edit: option(flags.Renew), code: errorcode.KDC_ERR_BADOPTION},
@@ -186,11 +200,11 @@ func TestServiceRequestsThatAreRefused(t *testing.T) {
 			}),
 			code: errorcode.KRB_AP_ERR_MODIFIED,
 		},
-		"S4U2Self": {
+		"a broken S4U2Self": {
 			request: c.serviceRequest(initial, host, func(r *messages.TGSReq) {
 				r.PAData = append(r.PAData, types.PAData{PADataType: patype.PA_FOR_USER, PADataValue: []byte{1}})
 			}),
-			code: errorcode.KDC_ERR_BADOPTION,
+			code: errorcode.KRB_ERR_GENERIC,
 		},
 		"user to user": {
 			request: c.serviceRequest(initial, host, nil, flags.EncTktInSkey),
@@ -220,6 +234,14 @@ func TestServiceRequestsThatAreRefused(t *testing.T) {
 		"not forwardable": {
 			request: c.serviceRequest(plain, krbtgt, nil, flags.Forwarded),
 			code:    errorcode.KDC_ERR_BADOPTION,
+		},
+		"a forwarded service ticket": {
+			request: c.serviceRequest(initial, host, nil, flags.Forwarded),
+			code:    errorcode.KDC_ERR_BADOPTION,
+		},
+		"a service with a backslash": {
+			request: c.serviceRequest(initial, `CORP\FS1$`, nil),
+			code:    errorcode.KDC_ERR_S_PRINCIPAL_UNKNOWN,
 		},
 		"renewed as another": {
 			request: c.serviceRequest(initial, host, nil, flags.Renew),

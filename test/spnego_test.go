@@ -13,11 +13,9 @@ import (
 	"github.com/jcmturner/gokrb5/v8/gssapi"
 	"github.com/jcmturner/gokrb5/v8/iana"
 	"github.com/jcmturner/gokrb5/v8/iana/asnAppTag"
-	"github.com/jcmturner/gokrb5/v8/iana/etypeID"
 	"github.com/jcmturner/gokrb5/v8/iana/flags"
 	"github.com/jcmturner/gokrb5/v8/iana/keyusage"
 	"github.com/jcmturner/gokrb5/v8/iana/msgtype"
-	"github.com/jcmturner/gokrb5/v8/keytab"
 	"github.com/jcmturner/gokrb5/v8/messages"
 	"github.com/jcmturner/gokrb5/v8/spnego"
 	"github.com/jcmturner/gokrb5/v8/types"
@@ -66,9 +64,7 @@ func (h heldTicket) gssToken(gssFlags uint32, extra ...byte) []byte {
 }
 
 func wrapInSPNEGO(mechanism asn1.ObjectIdentifier, token []byte) []byte {
-	offer := spnego.NegTokenInit{MechTypes: []asn1.ObjectIdentifier{mechanism}, MechTokenBytes: token}
-	wrapped := &spnego.SPNEGOToken{Init: true, NegTokenInit: offer}
-	return must(wrapped.Marshal())
+	return proposal(token, mechanism)
 }
 
 // delegating adds a KRB-CRED with a forwarded ticket.
@@ -150,18 +146,10 @@ func TestGSSTokensThatAreRefused(t *testing.T) {
 	c := start(t, spnegoLab).rfc4120Client()
 	initial := c.kinit(nil)
 	ticket := c.kvno(initial, "host/fs1.corp.example")
-	keys := must(keytab.Load(c.Keytab("FS1")))
 
 	// A service has its own key, and so can write tickets to itself.
 	forged := func(edit func(*messages.EncTicketPart)) []byte {
-		held := ticket
-		ok(t, held.DecryptEncPart(keys, nil))
-		edit(&held.DecryptedEncPart)
-		key, version, _ := keys.GetEncryptionKey(held.Ticket.SName, realmName, 0, etypeID.AES256_CTS_HMAC_SHA1_96)
-		plain := asn1tools.AddASNAppTag(must(asn1.Marshal(held.DecryptedEncPart)), asnAppTag.EncTicketPart)
-		held.EncPart = must(crypto.GetEncryptedData(plain, key, keyusage.KDC_REP_TICKET, version))
-		held.DecryptedEncPart = messages.EncTicketPart{}
-		return held.gssToken(0)
+		return c.forge(ticket, "FS1", edit).gssToken(0)
 	}
 
 	must(c.acceptToken("FS1", forged(func(*messages.EncTicketPart) {})))
@@ -169,6 +157,13 @@ func TestGSSTokensThatAreRefused(t *testing.T) {
 		func(p *messages.EncTicketPart) { p.EndTime = p.EndTime.AddDate(10, 0, 0) },
 		func(p *messages.EncTicketPart) { p.AuthorizationData = nil },
 		func(p *messages.EncTicketPart) { p.AuthorizationData = p.AuthorizationData[:2] },
+		func(p *messages.EncTicketPart) { p.AuthorizationData = p.AuthorizationData[1:] },
+		func(p *messages.EncTicketPart) { // something hides beside the PAC
+			var inner types.AuthorizationData
+			ok(t, inner.Unmarshal(p.AuthorizationData[0].ADData))
+			inner = append(inner, types.AuthorizationDataEntry{ADType: 1000, ADData: []byte{1}})
+			p.AuthorizationData[0].ADData = must(asn1.Marshal(inner))
+		},
 		func(p *messages.EncTicketPart) { // Domain Users becomes Domain Admins
 			p.AuthorizationData[0].ADData = bytes.ReplaceAll(p.AuthorizationData[0].ADData, []byte{1, 2, 0, 0, 7},
 				[]byte{0, 2, 0, 0, 7})
@@ -182,8 +177,7 @@ func TestGSSTokensThatAreRefused(t *testing.T) {
 	is(t, errOf(c.acceptToken("FS1", ticket.gssToken(0)[:200])), security.StatusInvalidParameter)
 	is(t, errOf(c.acceptToken("FS1", []byte("NTLMSSP\x00\x01"))), security.StatusNotSupported)
 
-	ntlm := asn1.ObjectIdentifier{1, 3, 6, 1, 4, 1, 311, 2, 2, 10}
-	is(t, errOf(c.acceptToken("FS1", wrapInSPNEGO(ntlm, []byte("NTLMSSP\x00")))), security.StatusNotSupported)
+	is(t, errOf(c.acceptToken("FS1", wrapInSPNEGO(oidNTLM, []byte("NTLMSSP\x00")))), security.StatusNotSupported)
 	c.Advance(time.Hour)
 	is(t, errOf(c.acceptToken("FS1", ticket.gssToken(0))), security.KerberosSkew)
 

@@ -101,7 +101,7 @@ type credential struct {
 	Client     string
 	SessionKey []byte `json:"session_key"`
 	Flags      []string
-	End        int64
+	Start, End int64
 	RenewUntil int64 `json:"renew_until"`
 }
 

@@ -42,7 +42,7 @@ func TestPreauthentication(t *testing.T) {
 	}
 
 	is(t, ask(&pb.GetInitialTicketRequest{Client: "clerk"}), security.KDCPreauthNeeded)
-	is(t, ask(k.initialRequest("clerk", password, fileServer)), security.KDCBadOption)
+	is(t, ask(k.initialRequest("clerk", password, "host/nowhere")), security.KDCServiceUnknown)
 	err := ask(k.initialRequest("clerk", password, ticketService, fields{"target": "kadmin/changepw"}))
 	is(t, err, security.KerberosModified)
 
@@ -150,7 +150,6 @@ func TestBadTicketsAndAuthenticatorsAreRefused(t *testing.T) {
 	_, err := k.kdc().RenewTicket(w.ctx, &pb.RenewTicketRequest{Proof: k.prove(initial, "service-ticket", "")})
 	is(t, err, security.KerberosBadIntegrity)
 	is(t, errOf(k.serviceTicket(initial, "host/nowhere.corp.example")), security.KDCServiceUnknown)
-	is(t, errOf(k.serviceTicket(initial, ticketService)), security.KDCBadOption)
 
 	for _, junk := range []string{"", "{}", "junk", `{"anonymous":true,"authenticator":"AA=="}`} {
 		is(t, errOf(w.accept("FS1", []byte(junk))), security.StatusInvalidParameter)

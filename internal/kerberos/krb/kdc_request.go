@@ -111,7 +111,8 @@ func (req *KDCReq) readBody(r *reader) {
 	req.AdditionalTickets = readOptional(s, reqBodyAdditionalTickets, (*reader).tickets)
 }
 
-// requestedTime reads from, till or rtime. A client asks for no limit with the start of 1970, which becomes the zero time.
+// requestedTime reads from, till or rtime. A client asks for no limit with the start of 1970, which becomes the zero
+// time.
 func (r *reader) requestedTime() time.Time {
 	t := r.kerberosTime()
 	if t.Unix() <= 0 {

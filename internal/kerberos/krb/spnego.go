@@ -1,6 +1,7 @@
 package krb
 
 import (
+	"bytes"
 	"crypto/hmac"
 	"slices"
 
@@ -117,18 +118,24 @@ func (n *Negotiation) readProposal(data []byte) (token *InitialContextToken, rep
 	return token, nil, nil
 }
 
-// A response is a NegTokenResp without its state. Each field may be empty.
+// A response is a NegTokenResp. Each field may be empty.
 type response struct {
-	mech      string
-	mechToken []byte
-	mic       []byte
+	// isCompleted is set only by parseResponse.
+	isCompleted bool
+	mech        string
+	mechToken   []byte
+	mic         []byte
 }
 
 func parseResponse(data []byte) (*response, error) {
 	return parse("the SPNEGO token", data, func(r *reader) response {
 		var resp response
 		s := r.field(negTokenResp).sequence()
-		s.skipFields(negRespNegState, negRespSupportedMech)
+		if s.hasField(negRespNegState) {
+			state := s.field(negRespNegState).enter(asn1.ENUM).rest
+			resp.isCompleted = bytes.Equal(state, []byte{acceptCompleted})
+		}
+		s.skipFields(negRespSupportedMech)
 		resp.mechToken = readOptional(s, negRespResponseToken, (*reader).octetString)
 		resp.mic = readOptional(s, negRespMechListMIC, (*reader).octetString)
 		return resp
@@ -191,6 +198,7 @@ func (f *spnegoFrame) answer(mechToken []byte, context *SecurityContext) ([]byte
 }
 
 // FinishNegotiation checks that an initiator's last token has a context's ExpectedMIC, and returns the reply.
+// That is empty if the initiator has said that it is done, because it would take a further token for an error.
 func FinishNegotiation(expectedMIC, data []byte) ([]byte, error) {
 	resp, err := parseResponse(data)
 	if err != nil {
@@ -198,6 +206,9 @@ func FinishNegotiation(expectedMIC, data []byte) ([]byte, error) {
 	}
 	if len(resp.mic) == 0 || !hmac.Equal(resp.mic, expectedMIC) {
 		return nil, errBadMechListMIC
+	}
+	if resp.isCompleted {
+		return nil, nil
 	}
 	return response{}.encode(acceptCompleted), nil
 }
