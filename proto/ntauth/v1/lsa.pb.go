@@ -352,8 +352,8 @@ func (x *LogonRequest) GetExtraGroupSids() []string {
 // A new logon.
 type LogonResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The logon's token. It is valid on this machine for 10 hours, unless the user logs off or the
-	// machine restarts first.
+	// The logon's token. It is valid on this machine for 10 hours, unless the user logs off, the
+	// machine restarts or a domain account's ticket expires first.
 	Token         *Token `protobuf:"bytes,1,opt,name=token,proto3" json:"token,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -2000,8 +2000,8 @@ func (x *InitializeContextResponse) GetService() string {
 type AcceptContextRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The bytes that the client got from InitializeContext. They can also be the GSS-API or SPNEGO
-	// token of a standard Kerberos client, as decoded from the header "Authorization: Negotiate". Any
-	// other mechanism, such as NTLM, fails with NOT_SUPPORTED.
+	// token of a standard Kerberos client, as decoded from the header "Authorization: Negotiate". A
+	// client that offers only other mechanisms, such as NTLM, fails with NOT_SUPPORTED.
 	Context []byte `protobuf:"bytes,1,opt,name=context,proto3" json:"context,omitempty"`
 	// Any name of the account that is to accept the context. A ticket to any of that account's names
 	// is accepted, as in Windows. If this is empty, the account is the machine's or the caller's. For

@@ -106,8 +106,9 @@ type LsaServiceClient interface {
 	// which has other defaults for new objects. The caller's token does not change.
 	AdjustToken(ctx context.Context, in *AdjustTokenRequest, opts ...grpc.CallOption) (*AdjustTokenResponse, error)
 	// Checks the account again, and makes a copy of the caller's token that is valid for 10 more
-	// hours, but not beyond 7 days after the logon. A network logon cannot be renewed, so for one the
-	// call fails with NO_CREDENTIALS.
+	// hours, but not beyond 7 days after the logon. For a domain account, the lifetimes in the
+	// domain's policy apply. A network logon cannot be renewed, so for one the call fails with
+	// NO_CREDENTIALS.
 	RenewToken(ctx context.Context, in *RenewTokenRequest, opts ...grpc.CallOption) (*RenewTokenResponse, error)
 	// Lists the caller's own logon sessions. For an administrator, it lists the sessions of all
 	// users.
@@ -579,8 +580,9 @@ type LsaServiceServer interface {
 	// which has other defaults for new objects. The caller's token does not change.
 	AdjustToken(context.Context, *AdjustTokenRequest) (*AdjustTokenResponse, error)
 	// Checks the account again, and makes a copy of the caller's token that is valid for 10 more
-	// hours, but not beyond 7 days after the logon. A network logon cannot be renewed, so for one the
-	// call fails with NO_CREDENTIALS.
+	// hours, but not beyond 7 days after the logon. For a domain account, the lifetimes in the
+	// domain's policy apply. A network logon cannot be renewed, so for one the call fails with
+	// NO_CREDENTIALS.
 	RenewToken(context.Context, *RenewTokenRequest) (*RenewTokenResponse, error)
 	// Lists the caller's own logon sessions. For an administrator, it lists the sessions of all
 	// users.

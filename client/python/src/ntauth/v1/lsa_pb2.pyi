@@ -155,8 +155,8 @@ class LogonResponse(google.protobuf.message.Message):
     TOKEN_FIELD_NUMBER: builtins.int
     @property
     def token(self) -> ntauth.v1.token_pb2.Token:
-        """The logon's token. It is valid on this machine for 10 hours, unless the user logs off or the
-        machine restarts first.
+        """The logon's token. It is valid on this machine for 10 hours, unless the user logs off, the
+        machine restarts or a domain account's ticket expires first.
         """
         pass
     def __init__(self,
@@ -763,8 +763,8 @@ class AcceptContextRequest(google.protobuf.message.Message):
     CONTINUATION_FIELD_NUMBER: builtins.int
     context: builtins.bytes
     """The bytes that the client got from InitializeContext. They can also be the GSS-API or SPNEGO
-    token of a standard Kerberos client, as decoded from the header "Authorization: Negotiate". Any
-    other mechanism, such as NTLM, fails with NOT_SUPPORTED.
+    token of a standard Kerberos client, as decoded from the header "Authorization: Negotiate". A
+    client that offers only other mechanisms, such as NTLM, fails with NOT_SUPPORTED.
     """
 
     service: typing.Text

@@ -288,8 +288,9 @@ class LsaServiceServicer(object):
 
     def RenewToken(self, request, context):
         """Checks the account again, and makes a copy of the caller's token that is valid for 10 more
-        hours, but not beyond 7 days after the logon. A network logon cannot be renewed, so for one the
-        call fails with NO_CREDENTIALS.
+        hours, but not beyond 7 days after the logon. For a domain account, the lifetimes in the
+        domain's policy apply. A network logon cannot be renewed, so for one the call fails with
+        NO_CREDENTIALS.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -99,8 +99,9 @@ class LsaServiceStub:
         ntauth.v1.lsa_pb2.RenewTokenRequest,
         ntauth.v1.lsa_pb2.RenewTokenResponse]
     """Checks the account again, and makes a copy of the caller's token that is valid for 10 more
-    hours, but not beyond 7 days after the logon. A network logon cannot be renewed, so for one the
-    call fails with NO_CREDENTIALS.
+    hours, but not beyond 7 days after the logon. For a domain account, the lifetimes in the
+    domain's policy apply. A network logon cannot be renewed, so for one the call fails with
+    NO_CREDENTIALS.
     """
 
     ListLogonSessions: grpc.UnaryUnaryMultiCallable[
@@ -396,8 +397,9 @@ class LsaServiceServicer(metaclass=abc.ABCMeta):
         context: grpc.ServicerContext,
     ) -> ntauth.v1.lsa_pb2.RenewTokenResponse:
         """Checks the account again, and makes a copy of the caller's token that is valid for 10 more
-        hours, but not beyond 7 days after the logon. A network logon cannot be renewed, so for one the
-        call fails with NO_CREDENTIALS.
+        hours, but not beyond 7 days after the logon. For a domain account, the lifetimes in the
+        domain's policy apply. A network logon cannot be renewed, so for one the call fails with
+        NO_CREDENTIALS.
         """
         pass
 
