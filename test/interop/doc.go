@@ -21,7 +21,7 @@
 //
 //	Helpers        shell, daemon, history, network, container
 //	etcd           etcd, certificates, move, recover, faults, failover
-//	Kerberos       kerberos, kerberos_pac with pac.py, and kerberos_spnego
+//	Kerberos       kerberos, kerberos_pac with pac.py, and kerberos_spnego with spnego.py
 //	Its recipes    kerberos_recipes, kerberos_mit, kerberos_heimdal, kerberos_apache, and kerberos_java with Jgss.java
 //	LDAP           ldap, ldap_servers, and ldap_libraries, which runs Jndi.java
 //	Other hosts    remote_lab, which verifies a token with jwks.py
