@@ -38,14 +38,15 @@
 // The names below leave out _test.go, and each file says at its top what it covers.
 //
 //	Helpers        world, assert, main, account_helpers, object_helpers, role_helpers, standalone, proxy,
-//	               ticket_client, rfc4120_client, ldap_client
+//	               ticket_client, rfc4120_client, fronts_client, ldap_client
 //	Accounts       account, group, group_members, administrator, wellknown, lookalike, policy, partial_update,
 //	               protected_users
 //	Logon          logon, session_end, console, process, link, join, machine_replacement
 //	Tokens         token, token_property, jwt, jwks, delegation, ceiling
-//	Kerberos       ticket, rfc4120, spnego
+//	Kerberos       fronts, ticket, kerberos_names, rfc4120, rfc4120_protocol, rfc4120_pac, rfc4120_s4u,
+//	               rfc4120_kpasswd, spnego, spnego_negotiate
 //	LDAP           directory, directory_migrate, ldap_bind, ldap_sasl, ldap_search, ldap_filter, ldap_write,
-//	               ldap_password, ldap_limit
+//	               ldap_password, ldap_kerberos, ldap_limit
 //	Objects        object, move, subtree, descriptor, indirect, disclosure
 //	Access         access, access_account, access_listing, batch
 //	Labels         label, label_name, level_failure, ledger
@@ -53,7 +54,7 @@
 //	Auditing       audit, audit_cursor, metrics
 //	Every RPC      rules, validate, limit, paging
 //	Stored data    format, migrate, verify, backup, soak
-//	Labs           lab_control, lab_clock, lab_ports, lab_network, reset
+//	Labs           lab_control, lab_clock, lab_ports, lab_network, lab_keytab, reset
 //	Searches       flow, flow_world, flow_operations, flow_descriptor, property, property_calls, property_model
 //	The manual     manual
 //	With etcd      controllers, accounts_etcd, ldap_etcd (these have the build tag interop)

@@ -3,8 +3,11 @@ package test
 import (
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
+
+	"github.com/jcmturner/gokrb5/v8/credentials"
 
 	"google.golang.org/protobuf/types/known/durationpb"
 
@@ -12,9 +15,9 @@ import (
 	pb "example.com/ntauth/proto/ntauth/v1"
 )
 
-// This test checks that a folder stored in version 1 of the format still opens with everything in it.
+// These tests check that a folder stored in version 1 of the format still opens with everything in it.
 
-func TestAFolderOfFormatVersion1OpensWhole(t *testing.T) {
+func resumeFormat1Lab(t *testing.T) *world {
 	t.Parallel()
 	dir := t.TempDir()
 	ok(t, os.CopyFS(dir, os.DirFS("testdata/format1/stored")))
@@ -23,9 +26,13 @@ func TestAFolderOfFormatVersion1OpensWhole(t *testing.T) {
 	}
 
 	l := must(lab.Start(t.Context(), must(lab.Load("testdata/format1/lab.yaml")), lab.Options{Dir: dir}))
-	defer func() { ok(t, l.Close()) }()
-	w := newWorld(t, l)
-	equal(t, "it carries on", l.Resumed(), true)
+	t.Cleanup(func() { ok(t, l.Close()) })
+	return newWorld(t, l)
+}
+
+func TestAFolderOfFormatVersion1OpensWhole(t *testing.T) {
+	w := resumeFormat1Lab(t)
+	equal(t, "it carries on", w.Resumed(), true)
 	equal(t, "the failures", w.account("DC1", "clerk").GetFailureCount(), 1)
 	same(t, "the stored events", idsOf(w.events("FS1", "clerk", 4663, 4625)), 4663, 4625)
 
@@ -46,8 +53,32 @@ func TestAFolderOfFormatVersion1OpensWhole(t *testing.T) {
 	equal(t, "reading with it", w.allowed(clerk, "/till", "read"), true)
 
 	ok(t, w.Reset(w.ctx))
-	for _, name := range l.Machines() {
+	for _, name := range w.Machines() {
 		ok(t, w.StopMachine(name))
 		ok(t, verifyFiles(t, w.filesOf(name)))
+	}
+}
+
+// The first release gave kinit and kvno the tickets in clerk.ccache. Their PAC has fewer parts, and is signed in
+// another order.
+func TestTheFirstReleasesKerberosTicketsStillWork(t *testing.T) {
+	w := resumeFormat1Lab(t)
+	cache := must(credentials.LoadCCache("testdata/format1/clerk.ccache"))
+	stored := func(service string) *credential {
+		entry, _ := cache.GetEntry(principal(service))
+		w.Advance(entry.StartTime.Sub(w.Now()))
+		ticket := &pb.Ticket{Service: service, KeyVersion: 1, Sealed: entry.Ticket}
+		return &credential{ticket: ticket, Client: `CORP\clerk`, SessionKey: entry.Key.KeyValue}
+	}
+	k := w.kerberos()
+
+	for _, ticket := range []*credential{
+		stored(fileServer),
+		must(k.renew(stored(fileServer))),
+		must(k.serviceTicket(stored(ticketService), fileServer)),
+	} {
+		info := must(w.accept("FS1", k.context(ticket)))
+		sids := each(info.GetGroups(), (*pb.TokenGroup).GetSid)
+		contains(t, strings.Join(sids, " "), w.account("DC1", "Staff").GetSid())
 	}
 }
