@@ -81,7 +81,8 @@ STRICT_WITHOUT_STUBS := --strict --ignore-missing-imports --implicit-reexport --
 interop: interop-go interop-java
 interop-go: $(TOOLS)/grpcurl $(TOOLS)/apidiff bin/unpacked
 	$(PYTHON) -m flake8 --config examples/python/setup.cfg test/interop
-	$(PYTHON) -m mypy $(STRICT_WITHOUT_STUBS) --cache-dir /dev/null test/interop/pac.py test/interop/spnego.py
+	$(PYTHON) -m mypy $(STRICT_WITHOUT_STUBS) --cache-dir /dev/null \
+		test/interop/pac.py test/interop/spnego.py test/interop/ticket.py
 	PYTHON=$(PYTHON) PATH="$(CURDIR)/$(TOOLS):$$PATH" go test -count=1 -timeout 30m -tags interop ./test/interop
 	go test -count=1 -race -tags interop ./internal/store/etcdstore
 	go test -count=1 -race -tags interop ./test -run 'Gokrb5Client|TestControllers'

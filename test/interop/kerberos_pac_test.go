@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/jcmturner/gokrb5/v8/credentials"
 	"github.com/jcmturner/gokrb5/v8/iana/adtype"
@@ -17,12 +18,19 @@ import (
 	"github.com/jcmturner/gokrb5/v8/messages"
 	"github.com/jcmturner/gokrb5/v8/types"
 
+	"example.com/ntauth/internal/kerberos/enctype"
+	"example.com/ntauth/internal/keys"
+	"example.com/ntauth/internal/server/machine"
+	"example.com/ntauth/internal/store"
+	"example.com/ntauth/internal/store/boltstore"
 	"example.com/ntauth/lab"
 	"example.com/ntauth/lab/labtest"
 	pb "example.com/ntauth/proto/ntauth/v1"
+	"example.com/ntauth/sam"
 )
 
 // These tests get tickets with MIT's tools, open them with gokrb5, and give their PACs to Samba's decoder in pac.py.
+// ticket.py has Samba verify the signatures that need krbtgt's key.
 
 const pacLab = `domain: corp.example
 policy: {password: {max_age: 1000h}}
@@ -33,6 +41,7 @@ users:
     services: HTTP/app.corp.example
     delegate_to: WS1
     protocol_transition: true
+  smallsvc: {password: Correct-Horse-1, services: HTTP/small.corp.example, encryption_types: [17]}
 groups:
   Finance: {members: alice}
   Readers: {members: Finance, scope: domain_local}
@@ -63,8 +72,8 @@ func cachedPAC(s *shell, l *lab.Lab) (pac, key []byte) {
 	if err := ticket.Unmarshal(cached.Ticket); err != nil {
 		s.Fatal(err)
 	}
-	keys := must(keytab.Load(l.Keytab("WS1")))
-	serviceKey, _, err := keys.GetEncryptionKey(service, ticket.Realm, 0, etypeID.AES256_CTS_HMAC_SHA1_96)
+	machineKeys := must(keytab.Load(l.Keytab("WS1")))
+	serviceKey, _, err := machineKeys.GetEncryptionKey(service, ticket.Realm, 0, etypeID.AES256_CTS_HMAC_SHA1_96)
 	if err != nil {
 		s.Fatal(err)
 	}
@@ -150,4 +159,49 @@ func TestAClientCanAskForTicketsWithoutAPAC(t *testing.T) {
 	if pac, _ := cachedPAC(s, l); pac != nil {
 		t.Errorf("the ticket has a PAC of %d bytes", len(pac))
 	}
+}
+
+// longTermKeys stops the lab's controller, and reads some accounts' keys from its file. No call exports krbtgt's.
+func longTermKeys(s *shell, l *lab.Lab, names ...string) map[string]enctype.Set {
+	if err := l.StopMachine("DC1"); err != nil {
+		s.Fatal(err)
+	}
+	config := machine.Config{Dir: filepath.Join(l.Dir(), "machines", "DC1")}
+	file := must(boltstore.Open(config.Database()))
+	defer func() { _ = file.Close() }()
+	master := must(keys.ReadMaster(config.MasterKeyFile()))
+	accounts := must(sam.Open(s.Context(), sam.Config{Store: file, Master: master, Now: time.Now}))
+
+	found := map[string]enctype.Set{}
+	for _, name := range names {
+		found[name] = must(store.Read(s.Context(), file, func(r store.Reader) (enctype.Set, error) {
+			account := must(accounts.FindName(r, name))
+			byVersion, err := accounts.Keys(r, account)
+			return byVersion[account.KeyVersion], err
+		}))
+	}
+	return found
+}
+
+func TestSambaVerifiesTheKDCsSignatures(t *testing.T) {
+	s, l := startPACLab(t)
+	s.run("echo Wonder-Land-1 | kinit --request-pac alice; kvno " + pacService + " HTTP/small.corp.example")
+	cache := must(credentials.LoadCCache(filepath.Join(s.dir, "cache")))
+	alice := sidOf(s, l, "alice")
+	keySets := longTermKeys(s, l, "krbtgt", "WS1$", "smallsvc")
+	krbtgtKey := keySets["krbtgt"][enctype.AES256SHA1]
+
+	verify := func(service string, serviceKey, kdcKey keys.Key) string {
+		cached, _ := cache.GetEntry(types.NewPrincipalName(nametype.KRB_NT_PRINCIPAL, service))
+		s.write("ticket", string(cached.Ticket))
+		return pythonScript("ticket.py") + "ticket " + hex.EncodeToString(serviceKey) + " " + hex.EncodeToString(kdcKey)
+	}
+	s.run(verify("krbtgt/CORP.EXAMPLE", krbtgtKey, krbtgtKey),
+		"the signatures are valid\nbuffers 1 6 7 10 12 17 18\nattributes 1\nrequestor "+alice+"\n")
+
+	const serviceTicket = "the signatures are valid\nbuffers 1 6 7 10 12 16 19\n"
+	machineKey := keySets["WS1$"][enctype.AES256SHA1]
+	s.run(verify(pacService, machineKey, krbtgtKey), serviceTicket)
+	s.run(verify("HTTP/small.corp.example", keySets["smallsvc"][enctype.AES128SHA1], krbtgtKey), serviceTicket)
+	s.runFailing(verify(pacService, machineKey, keys.Random()), "InvalidChecksum")
 }
