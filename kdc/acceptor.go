@@ -89,16 +89,14 @@ func (s *Service) Accept(tx store.Tx, proof Proof, now time.Time) (*Connection, 
 	return connection, nil
 }
 
-// Addressee returns the name of the service that a ticket is for, provided that this is any service of the same account
-// as s. It returns an error for a ticket that no such service would accept.
-func (s *Service) Addressee(ticket Ticket, now time.Time) (string, error) {
-	account := *s
-	account.takesAnyName = true
-	grant, err := account.openTicket(ticket, now)
+// Addressee returns the name of the service that a ticket is for, provided that it is a genuine ticket to any service
+// of the same account as s. It does not check that the ticket is still valid.
+func (s *Service) Addressee(ticket Ticket) (name string, ok bool) {
+	grant, err := s.readTicket(ticket)
 	if err != nil {
-		return "", err
+		return "", false
 	}
-	return grant.Service, nil
+	return grant.Service, true
 }
 
 // Ceiling returns the highest impersonation level of a logon that the service makes from a grant.

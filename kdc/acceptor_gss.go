@@ -40,33 +40,21 @@ func (k *KDC) AcceptDirectoryOffer(tx store.Tx, offer *krb.InitialContextToken) 
 // AcceptOffer is Accept for a standard Kerberos client. The offer is the GSS-API token with that client's ticket,
 // and the connection's Reply is the token to send back.
 func (s *Service) AcceptOffer(tx store.Tx, offer *krb.InitialContextToken, now time.Time) (*Connection, error) {
-	presented, err := s.openRFC4120Ticket(offer.Ticket, now)
+	opened, err := s.openOffer(offer, now)
 	if err != nil {
 		return nil, err
 	}
-	sessionKey := presented.encPart.Key
-
-	auth, err := presented.decryptAuthenticator(&offer.APReq, krb.UsageAPReqAuthenticator)
-	if err != nil {
-		return nil, err
-	}
-	options, err := auth.GSSChecksum(sessionKey)
-	if err != nil {
-		return nil, err
-	}
-	if err := presented.acceptOnce(tx, &offer.APReq, auth, now); err != nil {
+	if err := opened.ticket.acceptOnce(tx, &offer.APReq, opened.auth, now); err != nil {
 		return nil, err
 	}
 
-	reply, protection, err := offer.Establish(auth, options, sessionKey)
-	if err != nil {
-		return nil, err
-	}
+	grant := opened.ticket.grant
+	options := opened.protection.Options
 	connection := &Connection{
-		Grant:      presented.grant,
-		Ticket:     wrapRFC4120Ticket(presented.grant.Service, offer.Ticket),
-		Reply:      reply,
-		Protection: protection,
+		Grant:      grant,
+		Ticket:     wrapRFC4120Ticket(grant.Service, offer.Ticket),
+		Reply:      opened.reply,
+		Protection: opened.protection,
 	}
 	switch {
 	case options.IdentifyOnly:
@@ -74,10 +62,50 @@ func (s *Service) AcceptOffer(tx store.Tx, offer *krb.InitialContextToken, now t
 	case options.Deleg == nil:
 		s.setLevel(connection, security.LevelImpersonation, nil)
 	default:
-		forwarded := forwardedCredential(presented.grant.Client.Account.Name, options.Deleg)
+		forwarded := forwardedCredential(grant.Client.Account.Name, options.Deleg)
 		s.setLevel(connection, security.LevelDelegation, forwarded)
 	}
 	return connection, nil
+}
+
+// AnswerOffer returns the reply to an offer, and the mechListMIC that SPNEGO then needs from the client, if any. It
+// does not accept the offer. The client is not authenticated until AcceptOffer has seen that its token is no replay.
+func (s *Service) AnswerOffer(offer *krb.InitialContextToken, now time.Time) (reply, expectedMIC []byte, err error) {
+	opened, err := s.openOffer(offer, now)
+	if err != nil {
+		return nil, nil, err
+	}
+	return opened.reply, opened.protection.ExpectedMIC, nil
+}
+
+// An openedOffer is an offer that has passed every check but that of the replay cache.
+type openedOffer struct {
+	ticket     *rfc4120Ticket
+	auth       *krb.Authenticator
+	reply      []byte
+	protection *krb.SecurityContext
+}
+
+func (s *Service) openOffer(offer *krb.InitialContextToken, now time.Time) (*openedOffer, error) {
+	ticket, err := s.openRFC4120Ticket(offer.Ticket, now)
+	if err != nil {
+		return nil, err
+	}
+	sessionKey := ticket.encPart.Key
+
+	auth, err := ticket.decryptAuthenticator(&offer.APReq, krb.UsageAPReqAuthenticator)
+	if err != nil {
+		return nil, err
+	}
+	options, err := auth.GSSChecksum(sessionKey)
+	if err != nil {
+		return nil, err
+	}
+	reply, protection, err := offer.Establish(auth, options, sessionKey)
+	if err != nil {
+		return nil, err
+	}
+	return &openedOffer{ticket: ticket, auth: auth, reply: reply, protection: protection}, nil
 }
 
 // forwardedCredential converts the initial ticket that a client has delegated, so that a Client can use it.

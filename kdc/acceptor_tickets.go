@@ -27,6 +27,18 @@ func (s *Service) openTicket(t Ticket, now time.Time) (*Grant, error) {
 	if !s.answersTo(t.Service) {
 		return nil, security.KerberosNotUs.Errorf("the ticket is for %.80q, not %.80q", t.Service, s.Name)
 	}
+	grant, err := s.readTicket(t)
+	if err != nil {
+		return nil, err
+	}
+	if err := s.checkGrant(grant, now); err != nil {
+		return nil, err
+	}
+	return grant, nil
+}
+
+// readTicket is the part of openTicket that decrypts a ticket and verifies its signature.
+func (s *Service) readTicket(t Ticket) (*Grant, error) {
 	key, err := s.requireKey(t.KeyVersion, enctype.Preferred)
 	if err != nil {
 		return nil, err
@@ -38,16 +50,9 @@ func (s *Service) openTicket(t Ticket, now time.Time) (*Grant, error) {
 	if errors.Is(err, keys.ErrUnsealable) {
 		// It may be a wrapped RFC 4120 ticket. A wrapped ticket names the key that opens it, so it must not be cached
 		// under the key that was tried here.
-		return s.openWrappedTicket(t, now)
+		return s.readWrappedTicket(t)
 	}
-	if err != nil {
-		return nil, err
-	}
-
-	if err := s.checkGrant(grant, now); err != nil {
-		return nil, err
-	}
-	return grant, nil
+	return grant, err
 }
 
 // wrapRFC4120Ticket puts an RFC 4120 ticket in the form that the gRPC front takes. That lets a server whose client
@@ -61,15 +66,15 @@ func OfferedTicket(offer *krb.InitialContextToken) Ticket {
 	return wrapRFC4120Ticket(offer.Ticket.Service.String(), offer.Ticket)
 }
 
-// openWrappedTicket opens what wrapRFC4120Ticket has made.
-func (s *Service) openWrappedTicket(t Ticket, now time.Time) (*Grant, error) {
+// readWrappedTicket reads what wrapRFC4120Ticket has made.
+func (s *Service) readWrappedTicket(t Ticket) (*Grant, error) {
 	ticket, err := krb.ParseTicket(t.Sealed)
 	if err != nil {
 		// It is a ticket of neither front, which usually means that it was sealed under some other key.
 		return nil, security.KerberosBadIntegrity.Errorf(
 			"the ticket cannot be decrypted with the key of %.80q", t.Service)
 	}
-	opened, err := s.openRFC4120Ticket(*ticket, now)
+	opened, err := s.readRFC4120Ticket(*ticket)
 	if err != nil {
 		return nil, err
 	}
@@ -78,6 +83,18 @@ func (s *Service) openWrappedTicket(t Ticket, now time.Time) (*Grant, error) {
 
 // openRFC4120Ticket opens a ticket of the RFC 4120 front.
 func (s *Service) openRFC4120Ticket(ticket krb.Ticket, now time.Time) (*rfc4120Ticket, error) {
+	opened, err := s.readRFC4120Ticket(ticket)
+	if err != nil {
+		return nil, err
+	}
+	if err := s.checkGrant(opened.grant, now); err != nil {
+		return nil, err
+	}
+	return opened, nil
+}
+
+// readRFC4120Ticket is the part of openRFC4120Ticket that decrypts a ticket and verifies its signatures.
+func (s *Service) readRFC4120Ticket(ticket krb.Ticket) (*rfc4120Ticket, error) {
 	encType := ticket.EncPart.EType
 	if !encType.IsSupported() {
 		return nil, s.undecryptableError(ticket)
@@ -87,17 +104,9 @@ func (s *Service) openRFC4120Ticket(ticket krb.Ticket, now time.Time) (*rfc4120T
 		return nil, err
 	}
 
-	opened, err := s.rfc4120Tickets.get(ticket.EncPart.Cipher, key, func() (*rfc4120Ticket, error) {
+	return s.rfc4120Tickets.get(ticket.EncPart.Cipher, key, func() (*rfc4120Ticket, error) {
 		return s.decryptRFC4120Ticket(ticket, enctype.Key{Type: encType, Key: key})
 	})
-	if err != nil {
-		return nil, err
-	}
-
-	if err := s.checkGrant(opened.grant, now); err != nil {
-		return nil, err
-	}
-	return opened, nil
 }
 
 func (s *Service) answersTo(name string) bool {

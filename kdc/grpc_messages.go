@@ -117,6 +117,8 @@ type Terms struct {
 	Level *security.ImpersonationLevel `json:"level,omitempty"`
 	// ToController says that the service is a domain controller's.
 	ToController bool `json:"to_controller,omitempty"`
+	// Services comes with a ticket to the ticket-granting service. It lists those that the client has registered.
+	Services []string `json:"services,omitempty"`
 	// ServingKeys comes with an initial ticket if services run under the client's account.
 	// It holds, by version, each key that still opens the tickets of the gRPC front to those services.
 	ServingKeys map[uint32]keys.Key `json:"serving_keys,omitempty"`
@@ -128,7 +130,7 @@ type Terms struct {
 }
 
 func (k *KDC) termsOf(g *Grant, nonce string) Terms {
-	return Terms{
+	terms := Terms{
 		Nonce:        nonce,
 		Client:       g.Client.Account.Name,
 		Service:      g.Service,
@@ -140,6 +142,10 @@ func (k *KDC) termsOf(g *Grant, nonce string) Terms {
 		Level:        new(g.Ceiling),
 		ToController: k.accounts.IsControllerAccount(g.service),
 	}
+	if g.Service == k.ticketService {
+		terms.Services = g.client.Settings.ServiceNames
+	}
+	return terms
 }
 
 // A Receipt is the reply to a new password or machine key. A service also answers a client's Proof with one.

@@ -84,6 +84,10 @@ func (k *KDC) authorizeSubmission(r store.Reader, purpose Purpose, s *submission
 
 	isOwnPassword := purpose == ToSetPassword && s.target == ""
 	if isOwnPassword {
+		if s.client.Kind == sam.Machine {
+			return security.StatusNoSuchUser.Errorf(
+				"%s is a machine, which has a random key and no password", s.ticket.Client.Account)
+		}
 		if !s.ticket.has(Initial) {
 			return security.StatusAccessDenied.Errorf(
 				"changing one's own password needs an initial ticket, which proves that one knows the old password")

@@ -11,7 +11,7 @@ import (
 )
 
 // This file is the issuing policy for a client that presents one ticket to get another: a service ticket or a renewal.
-// The rules for acting for another account are in policy_delegation.go.
+// The rules for acting for another account are in policy_delegation.go and policy_s4u.go.
 
 // requirePresentable refuses a ticket to a service that a request with this purpose cannot present. A ticket to any
 // service can be renewed. Every other request has to present one to the ticket-granting service.

@@ -17,9 +17,9 @@ var (
 )
 
 // needsPAC reports whether the ticket of a new grant gets a PAC. As in Active Directory, a client can decline it only
-// for a ticket that leaves the KDC.
+// for a ticket that leaves the KDC. A delegated ticket always has one, because that shows who has delegated it.
 func (k *KDC) needsPAC(g *Grant) bool {
-	return pacRequestOf(g) != pac.Declined || g.ServiceSID == k.krbtgt
+	return pacRequestOf(g) != pac.Declined || g.ServiceSID == k.krbtgt || len(g.TransitedServices) > 0
 }
 
 func pacRequestOf(g *Grant) pac.Request {

@@ -36,7 +36,7 @@ type Accepted struct {
 	Continuation []byte
 }
 
-// AcceptContext is [LSA.Accept] for a client that needs only one message.
+// AcceptContext is [LSA.Accept] for a client that needs only one message. It is kept for the programs that call it.
 func (l *LSA) AcceptContext(
 	ctx context.Context, caller *Caller, sent []byte, service string,
 ) (token *Token, reply []byte, err error) {

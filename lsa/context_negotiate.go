@@ -21,11 +21,10 @@ type continuation struct {
 	Expires     time.Time       `json:"expires"`
 	Negotiation krb.Negotiation `json:"negotiation"`
 
-	// The rest are set once the client's ticket has been accepted, and only its mechListMIC is missing.
-	// The server does not get the token until that has come.
+	// The rest are set once the client's ticket has been answered, and only its mechListMIC is missing. TicketToken is
+	// the token with that ticket. It is accepted only with the MIC, so a client that gives up leaves no logon behind.
 	ExpectedMIC []byte `json:"expected_mic,omitempty"`
-	JWT         string `json:"jwt,omitempty"`
-	Service     string `json:"service,omitempty"`
+	TicketToken []byte `json:"ticket_token,omitempty"`
 }
 
 // continuationPurpose ties a continuation to the logon of the server, if it has one.
@@ -42,15 +41,17 @@ func (l *LSA) acceptGSSToken(ctx context.Context, caller *Caller, request Accept
 	if err != nil {
 		return nil, err
 	}
-	if state.ExpectedMIC != nil {
-		return l.finishNegotiation(ctx, state, request.Sent)
+	ticketToken := request.Sent
+	isLastToken := state.ExpectedMIC != nil
+	if isLastToken {
+		ticketToken = state.TicketToken
 	}
 
-	offer, reply, err := state.Negotiation.Read(request.Sent)
+	offer, reply, err := state.Negotiation.Read(ticketToken)
 	if err != nil {
 		return nil, err
 	}
-	needsAnotherToken := offer == nil || state.Negotiation.NeedsMIC
+	needsAnotherToken := !isLastToken && (offer == nil || state.Negotiation.NeedsMIC)
 	if needsAnotherToken && !request.AllowContinue {
 		return nil, security.StatusNotSupported.Errorf("the client offers Kerberos, but has not begun with a ticket: " +
 			"set allow_continue to negotiate, and note that a client without a ticket often falls back to NTLM")
@@ -63,17 +64,32 @@ func (l *LSA) acceptGSSToken(ctx context.Context, caller *Caller, request Accept
 	if err != nil {
 		return nil, err
 	}
-	accepted, protection, err := l.logonClient(ctx, caller, server, func(tx store.Tx) (*kdc.Connection, error) {
-		return acceptor.AcceptOffer(tx, offer, l.config.Now())
-	})
-	if err != nil || protection.ExpectedMIC == nil {
-		return accepted, err
+
+	var refusal error
+	switch {
+	case isLastToken:
+		reply, refusal = krb.FinishNegotiation(state.ExpectedMIC, request.Sent)
+	case needsAnotherToken:
+		reply, state.ExpectedMIC, refusal = acceptor.AnswerOffer(offer, l.config.Now())
+		if state.ExpectedMIC != nil {
+			state.TicketToken = ticketToken
+			return l.continueWith(caller, state, reply), nil
+		}
 	}
 
-	state.ExpectedMIC = protection.ExpectedMIC
-	state.JWT = accepted.Token.JWT
-	state.Service = accepted.Service
-	return l.continueWith(caller, state, accepted.Reply), nil
+	accepted, _, err := l.logonClient(ctx, caller, server, func(tx store.Tx) (*kdc.Connection, error) {
+		if refusal != nil {
+			return nil, refusal // logonClient audits it.
+		}
+		return acceptor.AcceptOffer(tx, offer, l.config.Now())
+	})
+	if err != nil {
+		return nil, err
+	}
+	if isLastToken {
+		accepted.Reply = reply // The client has had the answer to its ticket already.
+	}
+	return accepted, nil
 }
 
 // openContinuation returns the state of a negotiation that has not begun if sealed is empty.
@@ -93,21 +109,4 @@ func (l *LSA) openContinuation(caller *Caller, sealed []byte) (*continuation, er
 func (l *LSA) continueWith(caller *Caller, state *continuation, reply []byte) *Accepted {
 	state.Expires = l.config.Now().Add(continuationLifetime)
 	return &Accepted{Reply: reply, Continuation: l.contextKey.SealJSON(continuationPurpose(caller), state)}
-}
-
-// finishNegotiation hands over the client's token if its last message is right, and otherwise ends its logon.
-func (l *LSA) finishNegotiation(ctx context.Context, state *continuation, sent []byte) (*Accepted, error) {
-	client, err := l.Authenticate(state.JWT)
-	if err != nil {
-		return nil, err
-	}
-	reply, refusal := krb.FinishNegotiation(state.ExpectedMIC, sent)
-	if refusal == nil {
-		return &Accepted{Token: client.Token, Service: state.Service, Reply: reply}, nil
-	}
-
-	if err := l.Logoff(ctx, client); err != nil {
-		return nil, err
-	}
-	return nil, refusal
 }

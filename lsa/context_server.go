@@ -3,6 +3,7 @@ package lsa
 import (
 	"cmp"
 	"context"
+	"errors"
 	"strings"
 
 	"example.com/ntauth/internal/base/casefold"
@@ -69,29 +70,51 @@ func (l *LSA) chooseAcceptor(
 		candidates = append(candidates, machine)
 	}
 	for _, server := range candidates {
-		addressee, err := server.service(service).Addressee(ticket, l.config.Now())
-		if err != nil {
+		addressee, isOwnTicket := server.service(service).Addressee(ticket)
+		if !isOwnTicket {
 			continue
 		}
-		if name == "" || casefold.Equal(addressee, service) || server.hasName(ctx, conn, name) {
+		isMeant := name == "" || casefold.Equal(addressee, service)
+		if !isMeant {
+			var err error
+			isMeant, err = server.hasName(ctx, conn, name)
+			if err != nil {
+				return serverAccount{}, nil, err
+			}
+		}
+		if isMeant {
 			return server, server.acceptor(addressee, caller), nil
 		}
 	}
 	return named, named.acceptor(service, caller), nil
 }
 
-// hasName reports whether a name is one of the account's. Only the controller knows all of them, so for most names
-// the account asks for a ticket and sees whether it can open that. The ticket stays in its cache.
-func (s serverAccount) hasName(ctx context.Context, conn *domainConnection, name string) bool {
-	if s.caller == nil && casefold.Equal(conn.client.Domain.ServiceName(name), conn.hostService()) {
-		return true
+// hasName reports whether a name is one of the account's. Only the controller knows all of them, so for a name that the
+// account did not learn at its logon, it asks for a ticket and sees whether it can open that. The ticket is cached.
+func (s serverAccount) hasName(ctx context.Context, conn *domainConnection, name string) (bool, error) {
+	domain := conn.client.Domain
+	isMachine := s.caller == nil
+	if isMachine && casefold.Equal(domain.ServiceName(name), conn.hostService()) {
+		return true, nil
 	}
+	if s.tickets.knowsOwnName(name) {
+		return true, nil
+	}
+
 	ticket, err := s.tickets.serviceTicket(ctx, conn, name, security.LevelIdentification)
-	if err != nil {
-		return false
+	if errors.Is(err, security.StatusNoLogonServers) {
+		// An alias is the machine's unless another account has registered it, which only the controller could say.
+		if domain.IsHostAlias(name, conn.hostService()) {
+			return isMachine, nil
+		}
+		return false, security.StatusNoLogonServers.Errorf(
+			"the ticket is for another name than %.80q, and no controller can say whether the account has both", name)
 	}
-	_, err = s.service(ticket.Service).Verify(ticket, conn.client.Now())
-	return err == nil
+	if err != nil {
+		return false, nil //nolint:nilerr // the account gets no ticket to that name, so the name is not its own
+	}
+	_, isOwnTicket := s.service(ticket.Service).Addressee(ticket.Ticket)
+	return isOwnTicket, nil
 }
 
 // acceptor returns the service that opens tickets to the given name for a caller, who may be nil.

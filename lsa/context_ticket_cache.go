@@ -3,10 +3,12 @@ package lsa
 import (
 	"context"
 	"errors"
+	"slices"
 	"sync"
 
 	"example.com/ntauth/internal/base/casefold"
 	"example.com/ntauth/kdc"
+	"example.com/ntauth/sam"
 	"example.com/ntauth/security"
 )
 
@@ -60,6 +62,18 @@ func (c *ticketCache) initialTicket(ctx context.Context, conn *domainConnection)
 		return nil, errNoInitialTicket
 	}
 	return initial, nil
+}
+
+// knowsOwnName reports whether the KDC gave a name at the logon, as that of the account or of one of its services.
+func (c *ticketCache) knowsOwnName(name string) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.initial == nil {
+		return false
+	}
+	_, accountName := sam.SplitName(c.initial.Client)
+	isName := func(known string) bool { return casefold.Equal(known, name) }
+	return isName(accountName) || slices.ContainsFunc(c.initial.Services, isName)
 }
 
 func (c *ticketCache) setInitial(initial *kdc.Credential) {

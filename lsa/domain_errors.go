@@ -30,14 +30,16 @@ func fromKerberos(err error) error {
 	return &security.Error{Status: status, Message: refusal.Message}
 }
 
-// asTrustFailure is fromKerberos for a step that depends on the machine's own key. Unless the clocks differ,
+// asTrustFailure is fromKerberos for a step that depends on the machine's own key. Unless it is about time,
 // a Kerberos error in such a step means that the machine and the domain do not recognize each other.
 func (conn *domainConnection) asTrustFailure(err error) error {
 	status := string(security.StatusOf(err))
 	isKerberos := strings.HasPrefix(status, "KDC_") || strings.HasPrefix(status, "KRB_")
 
 	converted := fromKerberos(err)
-	if !isKerberos || errors.Is(converted, security.StatusTimeDifferenceAtDC) {
+	isAboutTime := errors.Is(converted, security.StatusTimeDifferenceAtDC) ||
+		errors.Is(err, security.KerberosTicketExpired)
+	if !isKerberos || isAboutTime {
 		return converted
 	}
 	return security.StatusTrustedRelationshipFailure.Errorf(

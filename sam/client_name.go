@@ -8,6 +8,7 @@ import (
 	"example.com/ntauth/internal/directory/schema"
 	"example.com/ntauth/internal/directory/tree"
 	"example.com/ntauth/internal/store"
+	"example.com/ntauth/security"
 )
 
 // FindClient returns the user or machine that can log on to the domain with a name, or nil if there is none.
@@ -20,6 +21,9 @@ import (
 //
 // Active Directory has all but the last. As there, a machine's own host service is not a name to log on with.
 func (s *SAM) FindClient(r store.Reader, name string) (*Account, error) {
+	if name == "" {
+		return nil, nil
+	}
 	finders := []func(store.Reader, string) (*Account, error){
 		s.FindName,
 		s.findPrincipalName,
@@ -70,4 +74,29 @@ func (s *SAM) findServiceAccount(r store.Reader, service string) (*Account, erro
 		return nil, err
 	}
 	return match.Account, nil
+}
+
+// A service's name and the user principal name that has it before the @ make the same Kerberos principal, so they must
+// not belong to different accounts. These two functions check that from either side.
+
+func (s *SAM) checkServiceIsNoPrincipalName(r store.Reader, account *Account, service string) error {
+	holder, err := s.findPrincipalName(r, service)
+	if holder == nil || holder.SID == account.SID {
+		return err
+	}
+	return security.StatusObjectNameCollision.Errorf(
+		"the service %.80q is the user principal name of %s", service, s.Principal(holder))
+}
+
+func (s *SAM) checkPrincipalNameIsNoService(r store.Reader, account *Account, principalName string) error {
+	service, domain, _ := strings.Cut(principalName, "@")
+	if !strings.Contains(service, "/") || !casefold.Equal(domain, s.domain.DNSName) {
+		return nil
+	}
+	holder, err := s.findIn(r, services, service)
+	if holder == nil || holder.SID == account.SID {
+		return err
+	}
+	return security.StatusDSNameNotUnique.Errorf(
+		"the user principal name %.120q names a service that runs under %s", principalName, s.Principal(holder))
 }

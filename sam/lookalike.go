@@ -56,6 +56,9 @@ func (s *SAM) checkNewService(r store.Reader, account *Account, service string) 
 	if err := CheckServiceName(casefold.Skeleton(service)); err != nil {
 		return err
 	}
+	if err := s.checkServiceIsNoPrincipalName(r, account, service); err != nil {
+		return err
+	}
 	other, err := s.findLookalike(r, serviceIndex, service, account.SID)
 	if err != nil || other == nil {
 		return err

@@ -40,6 +40,9 @@ func (s *SAM) checkPrincipalNameIsFree(r store.Reader, account, before *Account)
 		gained = append(gained, name, casefold.Skeleton(name))
 	}
 	for _, name := range slices.Compact(gained) {
+		if err := s.checkPrincipalNameIsNoService(r, account, name); err != nil {
+			return err
+		}
 		holders, err := s.holdersOfPrincipalName(r, name)
 		if err != nil {
 			return err

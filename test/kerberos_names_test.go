@@ -4,6 +4,7 @@ import (
 	"context"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/jcmturner/gokrb5/v8/iana/etypeID"
 	"github.com/jcmturner/gokrb5/v8/iana/flags"
@@ -155,4 +156,54 @@ func TestLSATakesTheSameNamesAsTheKDC(t *testing.T) {
 
 	ok(t, w.tryRenameAccount("DC1", "clerk", "former"))
 	is(t, w.tryConnect(clerk, "DC1"), security.StatusNoSuchUser)
+}
+
+func TestAnotherNameOfTheAccountWorksWithoutTheControllerAndExpires(t *testing.T) {
+	const host = "host/app1.corp.example"
+	w := start(t, namesLab)
+	k := w.kerberos()
+	initial := must(k.initial("clerk"))
+	toWeb := must(k.serviceTicket(initial, "HTTP/www.corp.example"))
+	toHost := must(k.serviceTicket(initial, host))
+	toAlias := must(k.serviceTicket(initial, "cifs/app1"))
+	w.Advance(time.Hour)
+	web := w.webServer()
+	accept := func(ticket *credential, service string) error {
+		return errOf(acceptAs(web, &pb.AcceptContextRequest{Context: k.context(ticket), Service: service}))
+	}
+
+	ok(t, w.StopMachine("DC1"))
+	ok(t, accept(toWeb, webService))
+	ok(t, accept(toWeb, "websvc"))
+	ok(t, accept(toHost, "cifs/app1.corp.example"))
+	is(t, accept(toWeb, "HTTP/new.corp.example"), security.StatusNoLogonServers)
+
+	w.Advance(9 * time.Hour)
+	is(t, accept(toWeb, ""), security.KerberosTicketExpired)
+	is(t, accept(toWeb, webService), security.KerberosTicketExpired)
+	is(t, accept(toAlias, ""), security.KerberosTicketExpired)
+}
+
+func TestAPrincipalStandsForOnlyOneAccount(t *testing.T) {
+	c := start(t, namesLab).rfc4120Client()
+	dc, ctx := c.admin("DC1")
+	setPrincipalName := func(account, name string) error {
+		attribute := &pb.Attribute{Name: "userPrincipalName", Values: []string{name}}
+		return errOf(dc.SAM.UpdateAttributes(ctx, &pb.UpdateAttributesRequest{
+			Account:    account,
+			Attributes: []*pb.Attribute{attribute},
+		}))
+	}
+
+	is(t, setPrincipalName("clerk", "HDFS/node1@corp.example"), security.StatusDSNameNotUnique)
+	is(t, setPrincipalName("clerk", fileServer+"@CORP.EXAMPLE"), security.StatusDSNameNotUnique)
+	err := c.tryUpdate("DC1", "clerk", &pb.AccountSettings{ServiceNames: []string{"yarn/NODE1"}}, "service_names")
+	is(t, err, security.StatusObjectNameCollision)
+
+	// This is how Active Directory lets a machine log on as its host service.
+	ok(t, setPrincipalName("FS1$", fileServer+"@CORP.EXAMPLE"))
+	must(c.logOn(fileServer, must(c.keytabKey("FS1", fileServer, etypeID.AES256_CTS_HMAC_SHA1_96)), nil))
+
+	ok(t, setPrincipalName("clerk", "@corp.example"))
+	c.fails("an invalid name", errOf(c.logOn(`CORP\hdfs`, keyOf("clerk", password), nil)), security.KDCClientUnknown)
 }

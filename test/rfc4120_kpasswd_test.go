@@ -137,6 +137,8 @@ func TestOnlyAnAdministratorSetsAnothersPassword(t *testing.T) {
 	c.results("for krbtgt", setting(boss, "krbtgt", realmName), kpasswdAccessDenied, "random key")
 	c.results("with a ticket to a host", changing(c.kvno(c.kinit(nil), fileServer), newPassword),
 		kpasswdAuthError, "needs a ticket to kadmin/changepw")
+	machine := must(c.logOn("WS1$", must(c.keytabKey("WS1", "WS1$", 18)), forService(passwordService)))
+	c.results("by a machine", changing(machine, newPassword), kpasswdHardError, "no password")
 	ok(t, c.tryLogon("WS1", "clerk", password))
 
 	c.results("by an administrator", setting(boss, "clerk", realmName), kpasswdSuccess, "")

@@ -174,7 +174,9 @@ func TestThePACListsEveryServiceThatHasDelegated(t *testing.T) {
 
 	first := must(c.ask(web, webService, forUser(web, "clerk", nil)))
 	second := must(c.ask(web, fileServer, withEvidence(first)))
-	third := must(c.ask(files, database, withEvidence(second)))
+	hiding := withEvidence(second)
+	hiding.tamper = func(r *messages.TGSReq) { r.PAData = append(r.PAData, includePAC(false)) }
+	third := must(c.ask(files, database, hiding))
 	equal(t, "the client", third.user, "clerk")
 	equal(t, "its being renewable", third.has(flags.Renewable), false)
 

@@ -2,6 +2,7 @@ package test
 
 import (
 	"bytes"
+	"strings"
 	"testing"
 	"time"
 
@@ -90,12 +91,13 @@ func TestSPNEGOAsksForAMissingToken(t *testing.T) {
 }
 
 func TestSPNEGOSignsTheMechanismsIfKerberosIsNotTheFirst(t *testing.T) {
-	w := start(t, office)
+	// The claim makes the ticket large, and with it the continuation that holds the ticket.
+	w := start(t, strings.Replace(office, "clerk: {", "clerk: {claims: {note: "+strings.Repeat("x", 8000)+"}, ", 1))
 	held := w.ticketTo(fileServer)
 	system := must(w.System("FS1"))
 
-	// negotiate returns the outcome of the last step, in which the client sends what edit makes of its MIC.
-	negotiate := func(edit func(mic []byte) []byte) (*pb.AcceptContextResponse, error) {
+	// negotiate goes as far as the client's last token. It returns the MIC for that.
+	negotiate := func() (*negotiator, []byte) {
 		n := &negotiator{server: system}
 		first := must(n.accept(proposal([]byte("NTLMSSP\x00"), oidNTLM, oidKerberos)))
 		answerIn(t, first.GetReply(), spnego.NegStateRequestMIC)
@@ -106,15 +108,20 @@ func TestSPNEGOSignsTheMechanismsIfKerberosIsNotTheFirst(t *testing.T) {
 		answer := answerIn(t, second.GetReply(), spnego.NegStateAcceptIncomplete)
 
 		context := newGSSContext(nil, held, sent, answer.ResponseToken)
-		mic := context.exchangeMICs(t, answer.MechListMIC, oidNTLM, oidKerberos)
-		return n.accept(negotiationResponse(nil, edit(mic)))
+		return n, context.exchangeMICs(t, answer.MechListMIC, oidNTLM, oidKerberos)
 	}
 
-	is(t, errOf(negotiate(func([]byte) []byte { return nil })), security.KerberosModified)
-	is(t, errOf(negotiate(func(mic []byte) []byte { return append(mic, 0) })), security.KerberosModified)
-	same(t, "the logoffs", statusesOf(w.events("FS1", "clerk", 4634)), "SUCCESS", "SUCCESS")
+	n, mic := negotiate()
+	for _, wrong := range [][]byte{nil, append(bytes.Clone(mic), 0)} {
+		copied := *n
+		is(t, errOf(copied.accept(negotiationResponse(nil, wrong))), security.KerberosModified)
+	}
+	same(t, "the failed logons", statusesOf(w.events("FS1", "", 4625)), "KRB_AP_ERR_MODIFIED", "KRB_AP_ERR_MODIFIED")
+	same(t, "the logons before the right MIC", w.events("FS1", "clerk", 4624))
 
-	last := must(negotiate(bytes.Clone))
+	replayed := *n
+	last := must(n.accept(negotiationResponse(nil, mic)))
+	is(t, errOf(replayed.accept(negotiationResponse(nil, mic))), security.KerberosReplay)
 	answerIn(t, last.GetReply(), spnego.NegStateAcceptCompleted)
 	equal(t, "the service", last.GetService(), fileServer)
 	equal(t, "the token's groups", len(last.GetToken().GetInfo().GetGroups()) > 0, true)
@@ -139,6 +146,11 @@ func TestNegotiationsThatAreRefused(t *testing.T) {
 	is(t, errOf(begin().accept(proposal(nil, oidNTLM))), security.StatusNotSupported)
 	is(t, errOf(begin().accept(negotiationResponse([]byte("NTLMSSP\x00"), nil))), security.StatusNotSupported)
 	is(t, errOf(begin().accept(negotiationResponse(nil, nil))), security.StatusInvalidParameter)
+
+	misdirected := &negotiator{server: system}
+	must(misdirected.accept(proposal(nil, oidNTLM, oidKerberos)))
+	elsewhere := negotiationResponse(w.ticketTo("host/ws1").gssToken(0), nil)
+	is(t, errOf(misdirected.accept(elsewhere)), security.KerberosBadIntegrity)
 
 	altered := begin()
 	altered.continuation[20] ^= 1

@@ -63,6 +63,8 @@ func (n *Negotiation) Read(data []byte) (token *InitialContextToken, reply []byt
 		return token, nil, err
 	}
 
+	// Any other token begins anew.
+	*n = Negotiation{}
 	outer, err := parseGSSToken(data)
 	if err != nil {
 		return nil, nil, err

@@ -88,6 +88,7 @@ var limitsByName = map[protoreflect.Name]fieldLimit{
 	"subject_jwt":  tokenText,
 	"default_dacl": descriptorText,
 	"context":      sealedBytes,
+	"continuation": sealedBytes,
 }
 
 // limitsByFullName holds the limits of individual fields. A field that is in neither table has the default limits.

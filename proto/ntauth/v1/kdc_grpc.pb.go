@@ -54,8 +54,8 @@ type KdcServiceClient interface {
 	// Describes the realm.
 	GetRealm(ctx context.Context, in *GetRealmRequest, opts ...grpc.CallOption) (*GetRealmResponse, error)
 	// Returns the salt from which a client's key is derived. It returns a salt for an unknown name
-	// too. As in Active Directory, the salt of a real account shows how its name was capitalised when
-	// its password was set.
+	// too. As in Active Directory, the salt of a real account shows the name that it had when its
+	// password was set, so a salt can show that a name exists.
 	GetSalt(ctx context.Context, in *GetSaltRequest, opts ...grpc.CallOption) (*GetSaltResponse, error)
 	// Issues an initial ticket to a client that proves that it has its long-term key. An unknown name
 	// and a wrong key both fail with KDC_ERR_PREAUTH_FAILED.
@@ -254,8 +254,8 @@ type KdcServiceServer interface {
 	// Describes the realm.
 	GetRealm(context.Context, *GetRealmRequest) (*GetRealmResponse, error)
 	// Returns the salt from which a client's key is derived. It returns a salt for an unknown name
-	// too. As in Active Directory, the salt of a real account shows how its name was capitalised when
-	// its password was set.
+	// too. As in Active Directory, the salt of a real account shows the name that it had when its
+	// password was set, so a salt can show that a name exists.
 	GetSalt(context.Context, *GetSaltRequest) (*GetSaltResponse, error)
 	// Issues an initial ticket to a client that proves that it has its long-term key. An unknown name
 	// and a wrong key both fail with KDC_ERR_PREAUTH_FAILED.

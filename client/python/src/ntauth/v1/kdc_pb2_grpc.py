@@ -114,8 +114,8 @@ class KdcServiceServicer(object):
 
     def GetSalt(self, request, context):
         """Returns the salt from which a client's key is derived. It returns a salt for an unknown name
-        too. As in Active Directory, the salt of a real account shows how its name was capitalised when
-        its password was set.
+        too. As in Active Directory, the salt of a real account shows the name that it had when its
+        password was set, so a salt can show that a name exists.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

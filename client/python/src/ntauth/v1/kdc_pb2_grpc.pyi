@@ -31,8 +31,8 @@ class KdcServiceStub:
         ntauth.v1.kdc_pb2.GetSaltRequest,
         ntauth.v1.kdc_pb2.GetSaltResponse]
     """Returns the salt from which a client's key is derived. It returns a salt for an unknown name
-    too. As in Active Directory, the salt of a real account shows how its name was capitalised when
-    its password was set.
+    too. As in Active Directory, the salt of a real account shows the name that it had when its
+    password was set, so a salt can show that a name exists.
     """
 
     GetInitialTicket: grpc.UnaryUnaryMultiCallable[
@@ -151,8 +151,8 @@ class KdcServiceServicer(metaclass=abc.ABCMeta):
         context: grpc.ServicerContext,
     ) -> ntauth.v1.kdc_pb2.GetSaltResponse:
         """Returns the salt from which a client's key is derived. It returns a salt for an unknown name
-        too. As in Active Directory, the salt of a real account shows how its name was capitalised when
-        its password was set.
+        too. As in Active Directory, the salt of a real account shows the name that it had when its
+        password was set, so a salt can show that a name exists.
         """
         pass
 
