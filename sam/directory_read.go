@@ -2,6 +2,7 @@ package sam
 
 import (
 	"bytes"
+	"fmt"
 	"slices"
 
 	"example.com/ntauth/internal/base/casefold"
@@ -21,7 +22,14 @@ func (s *SAM) Tree() *tree.Tree { return s.tree }
 
 // ReadPolicy is like [SAM.Policy], within the caller's transaction.
 func (s *SAM) ReadPolicy(r store.Reader) (*Policy, error) {
-	return policies.GetRequired(r, onlyKey)
+	shared, err := s.decodedPolicies.Get(r, onlyKey)
+	if err != nil {
+		return nil, err
+	}
+	if shared == nil {
+		return nil, fmt.Errorf("%w: the policy is missing", store.ErrDamaged)
+	}
+	return new(*shared), nil
 }
 
 // PeekAccount returns the account that ref identifies, or nil if there is none. The result is shared, and must not

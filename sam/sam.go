@@ -51,6 +51,7 @@ type SAM struct {
 	// shared, and must not be modified.
 	decodedAccounts    *store.Decoded[Account]
 	decodedCredentials *store.Decoded[[]credential]
+	decodedPolicies    *store.Decoded[Policy]
 }
 
 func newSAM(config Config, domain Domain) *SAM {
@@ -58,6 +59,7 @@ func newSAM(config Config, domain Domain) *SAM {
 		config:             config,
 		domain:             domain,
 		decodedAccounts:    accounts.Decoded(),
+		decodedPolicies:    policies.Decoded(),
 		decodedCredentials: credentials.Decoded(config.Master),
 	}
 	if s.isController() {
