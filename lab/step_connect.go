@@ -10,6 +10,7 @@ import (
 	"example.com/ntauth/client"
 	"example.com/ntauth/internal/base/casefold"
 	pb "example.com/ntauth/proto/ntauth/v1"
+	"example.com/ntauth/sam"
 	"example.com/ntauth/security"
 )
 
@@ -41,6 +42,22 @@ func (x serviceIndex) add(account serviceRef, names ...string) {
 		account.name = name
 		x[casefold.Key(name)] = account
 	}
+}
+
+// find returns the service with a name, or else the host service that has that name as an alias.
+func (x serviceIndex) find(name string, domain sam.Domain) (serviceRef, bool) {
+	if service, known := x[casefold.Key(name)]; known {
+		return service, true
+	}
+	_, host, _ := strings.Cut(name, "/")
+	for _, hostService := range []string{"host/" + host, domain.ServiceName(host)} {
+		service, known := x[casefold.Key(hostService)]
+		if known && domain.IsHostAlias(name, hostService) {
+			service.name = name
+			return service, true
+		}
+	}
+	return serviceRef{}, false
 }
 
 // connectVerb connects to a machine's host service or, if the argument "to" has a slash, to a named service.
@@ -81,7 +98,7 @@ func connectVerb(s *stepReader, args, result *record) action {
 // readService reads the name of a service. An account must have that name, unless the step expects to fail.
 func (s *stepReader) readService(v value, server tokenRef) serviceRef {
 	name := v.checkedName()
-	if service, known := s.services[casefold.Key(name)]; known {
+	if service, known := s.services.find(name, s.domain); known {
 		return service
 	}
 	if !s.expectsSuccess() {

@@ -145,6 +145,8 @@ steps:
   - {revoke: {by: ann, path: /f, from: web}, result: {dacl: ''}}
 
   - {connect: {by: ann, to: http/APP.corp.example, server: web}, result: {user: ann, level: identification}}
+  - {connect: {by: ann, to: cifs/ws1}, result: {user: ann}}
+  - {connect: {by: ann, to: HTTP/WS1.corp.example}, result: {user: ann}}
   - {connect: {by: ann, to: HTTP/app.corp.example, server: ann}, expect: KRB_AP_ERR_BAD_INTEGRITY}
   - {connect: {by: ann, to: HTTP/none.corp.example}, expect: KDC_ERR_S_PRINCIPAL_UNKNOWN}
   - {connect: {by: ann, to: host/fs1.corp.example}, result: {user: ann}}
