@@ -124,7 +124,7 @@ func TestControllersComeAndGo(t *testing.T) {
 	dc1.kill()
 	s.run("export KRB5_CONFIG=DC1/krb5.conf; kinit Administrator <password; kvno host/ws2.corp.example", "kvno = 1")
 	s.run("ntauth user add clerk <password; ntauth user delete 'DC1$'")
-	s.await("DC2/krb5.conf", `\{\s+kdc = \S+\s+\}`)
+	s.await("DC2/krb5.conf", `\{\s+kdc = \S+\s+kpasswd_server = \S+\s+\}`)
 	s.runFailing("ntauth serve --listen 127.0.0.1:0 --dir DC1 "+shared, "no longer a controller")
 
 	// One that has lost its folder is made again, and one that starts before etcd waits for it.
