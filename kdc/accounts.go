@@ -23,9 +23,9 @@ var errNoSuchClient = security.KDCClientUnknown.Errorf("there is no such account
 func (k *KDC) matchService(r store.Reader, name string) (*sam.ServiceMatch, error) {
 	switch {
 	case k.isTicketService(name):
-		return k.matchOwnService(r, k.ticketService)
+		return k.matchKDCService(r, k.ticketService)
 	case isPasswordService(name):
-		return k.matchOwnService(r, passwordService)
+		return k.matchKDCService(r, passwordService)
 	case strings.Contains(name, "/"):
 		return k.accounts.MatchService(r, name)
 	}
@@ -41,7 +41,7 @@ func (k *KDC) matchService(r store.Reader, name string) (*sam.ServiceMatch, erro
 	return &sam.ServiceMatch{Account: account, Name: services[0], Registered: services[0]}, nil
 }
 
-func (k *KDC) matchOwnService(r store.Reader, name string) (*sam.ServiceMatch, error) {
+func (k *KDC) matchKDCService(r store.Reader, name string) (*sam.ServiceMatch, error) {
 	krbtgt, err := k.accounts.FindSID(r, k.krbtgt)
 	if krbtgt == nil {
 		return nil, err
@@ -55,14 +55,22 @@ func (k *KDC) findService(r store.Reader, name string) (*sam.ServiceMatch, error
 	if err != nil {
 		return nil, err
 	}
+	if err := k.requireUsableService(service, name); err != nil {
+		return nil, err
+	}
+	return service, nil
+}
+
+// requireUsableService refuses what matchService has returned for a name, unless tickets can be issued to it.
+func (k *KDC) requireUsableService(service *sam.ServiceMatch, name string) error {
 	if service != nil {
 		account := service.Account
 		isEnabled := !account.Settings.Disabled || account.SID == k.krbtgt // krbtgt is always disabled
 		if isEnabled && account.KeyVersion > 0 {
-			return service, nil
+			return nil
 		}
 	}
-	return nil, security.KDCServiceUnknown.Errorf(
+	return security.KDCServiceUnknown.Errorf(
 		"%s has no service %.80q, or its account is disabled or not joined", k.domain.Name, name)
 }
 

@@ -56,17 +56,14 @@ func (k *KDC) initialTicketEvent(client, workstation, service string) audit.Even
 	}
 }
 
-// ticketEvent drafts the event of a request that presents one ticket to get another.
-func ticketEvent(req request) audit.Event {
-	asked := req.service
-	if req.purpose == ToActForUser {
-		asked = req.client
-	}
+// ticketEvent drafts the event of a request that presents one ticket to get another. The target is the service that the
+// request names, or the user with ToActForUser.
+func ticketEvent(purpose Purpose, target string) audit.Event {
 	event := audit.Event{
 		ID:      audit.ServiceTicket,
-		Details: audit.Details{"purpose": string(req.purpose), "service": text.Clip(asked)},
+		Details: audit.Details{"purpose": string(purpose), "service": text.Clip(target)},
 	}
-	if req.purpose == ToRenew {
+	if purpose == ToRenew {
 		event.ID = audit.TicketRenewed
 	}
 	return event

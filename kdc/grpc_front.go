@@ -135,14 +135,14 @@ func (k *KDC) Ticket(ctx context.Context, request TicketRequest) (_ *Issued, err
 	if err := checkNameLengths(request.Target, request.Proof.Ticket.Service, request.Evidence.Service); err != nil {
 		return nil, err
 	}
-	draft := ticketEvent(request.withLimits(&authenticator{}))
+	draft := ticketEvent(request.Purpose, request.Target)
 	return runAudited(ctx, k, draft, func(tx store.Tx, event *audit.Event) (*Issued, error) {
 		return k.answerTicketRequest(tx, request, event)
 	})
 }
 
-// withLimits converts a TicketRequest for the issuing policy. auth is its opened authenticator.
-func (t TicketRequest) withLimits(auth *authenticator) request {
+// convert returns the request for the issuing policy. auth is the opened authenticator of the TicketRequest.
+func (t TicketRequest) convert(auth *authenticator) request {
 	req := auth.request(t.Purpose)
 	req.evidence = t.Evidence
 	req.knowsResourceBased = true
@@ -163,7 +163,7 @@ func (k *KDC) answerTicketRequest(tx store.Tx, request TicketRequest, event *aud
 		return nil, err
 	}
 
-	grant, err := k.grantWithTicket(tx, presented, request.withLimits(auth))
+	grant, err := k.grantWithTicket(tx, presented, request.convert(auth))
 	if err != nil {
 		return nil, err
 	}

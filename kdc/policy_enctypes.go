@@ -57,7 +57,7 @@ func (k *KDC) sessionKeyType(grant *Grant, offered []enctype.Type) (enctype.Type
 	// A service that lists no types may lack those with SHA-2, so it gets one only if the client has no other.
 	if !isToKDC && len(account.Settings.EncryptionTypes) == 0 {
 		for _, encType := range usable {
-			if encType == enctype.AES256SHA1 || encType == enctype.AES128SHA1 {
+			if encType.IsRFC3962() {
 				return encType, nil
 			}
 		}

@@ -53,26 +53,17 @@ func (k *KDC) grantInitial(r store.Reader, client *sam.Account, req request) (*G
 	if err != nil {
 		return nil, err
 	}
-	identity, err := k.accounts.IdentityOf(store.WithoutConflictCheck(r), client)
+	grant, err := k.newLogonGrant(r, client, req.client)
 	if err != nil {
 		return nil, err
 	}
 
-	now := k.config.Now()
 	lifetime, renewalLifetime := policy.Lifetimes()
-	grant := &Grant{
-		Client:           *identity,
-		ClientKeyVersion: client.KeyVersion,
-		SessionKey:       keys.Random(),
-		Flags:            []Flag{Initial, Forwardable},
-		Ceiling:          security.LevelDelegation,
-		AuthTime:         now,
-		Start:            now,
-		End:              now.Add(lifetime),
-		RenewUntil:       now.Add(max(lifetime, renewalLifetime)),
-		client:           client,
-	}
-	grant.setLogonName(req.client)
+	grant.ClientKeyVersion = client.KeyVersion
+	grant.Flags = []Flag{Initial, Forwardable}
+	grant.Ceiling = security.LevelDelegation
+	grant.End = grant.Start.Add(lifetime)
+	grant.RenewUntil = grant.Start.Add(max(lifetime, renewalLifetime))
 
 	if err := k.beginLogon(r, grant); err != nil {
 		return nil, err

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 
+	"example.com/ntauth/internal/keys"
 	"example.com/ntauth/internal/store"
 	"example.com/ntauth/sam"
 	"example.com/ntauth/security"
@@ -31,6 +32,20 @@ func readLogonEra(r store.Reader) (string, error) {
 
 func logonHandlePurpose(era, generation string) string {
 	return "logon" + era + generation
+}
+
+// newLogonGrant starts the first grant of a logon, for a client that the request has asked for by logonName.
+// The caller sets the flags, the ceiling and the end times, and then calls beginLogon.
+func (k *KDC) newLogonGrant(r store.Reader, client *sam.Account, logonName string) (*Grant, error) {
+	identity, err := k.accounts.IdentityOf(store.WithoutConflictCheck(r), client)
+	if err != nil {
+		return nil, err
+	}
+
+	now := k.config.Now()
+	grant := &Grant{Client: *identity, SessionKey: keys.Random(), AuthTime: now, Start: now, client: client}
+	grant.setLogonName(logonName)
+	return grant, nil
 }
 
 // beginLogon completes the first grant of a logon. It applies the limits for protected accounts and adds the handle.

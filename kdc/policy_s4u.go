@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"example.com/ntauth/internal/base/casefold"
-	"example.com/ntauth/internal/keys"
 	"example.com/ntauth/internal/store"
 	"example.com/ntauth/sam"
 	"example.com/ntauth/security"
@@ -29,24 +28,15 @@ func (k *KDC) grantS4U2Self(r store.Reader, presented *Grant, server *sam.Accoun
 	if err != nil {
 		return nil, err
 	}
-	identity, err := k.accounts.IdentityOf(store.WithoutConflictCheck(r), user)
+	grant, err := k.newLogonGrant(r, user, req.client)
 	if err != nil {
 		return nil, err
 	}
 
-	now := k.config.Now()
-	grant := &Grant{
-		Client:      *identity,
-		RequestedBy: k.accounts.Principal(server),
-		Ceiling:     security.LevelIdentification,
-		SessionKey:  keys.Random(),
-		AuthTime:    now,
-		Start:       now,
-		End:         presented.End,
-		RenewUntil:  presented.End,
-		client:      user,
-	}
-	grant.setLogonName(req.client)
+	grant.RequestedBy = k.accounts.Principal(server)
+	grant.Ceiling = security.LevelIdentification
+	grant.End = presented.End
+	grant.RenewUntil = presented.End
 
 	// As in Windows, a server without a list of its own gets a forwardable ticket too. It can use that only for the
 	// services that accept delegation from it.
@@ -103,7 +93,11 @@ func (k *KDC) findS4UUser(r store.Reader, name string) (*sam.Account, error) {
 // grantS4U2Proxy gives a server a ticket to another service in the name of one of its clients.
 // The request's evidence is that client's ticket to the server.
 func (k *KDC) grantS4U2Proxy(r store.Reader, presented *Grant, server *sam.Account, req request) (*Grant, error) {
-	evidence, err := k.authorizeS4U2Proxy(r, presented, server, req)
+	target, err := k.matchService(r, req.service)
+	if err != nil {
+		return nil, err
+	}
+	evidence, err := k.authorizeS4U2Proxy(r, presented, server, target, req)
 	if err != nil {
 		return nil, err
 	}
@@ -121,8 +115,7 @@ func (k *KDC) grantS4U2Proxy(r store.Reader, presented *Grant, server *sam.Accou
 	grant.RenewUntil = grant.End
 	grant.TransitedServices = append(slices.Clone(evidence.TransitedServices), evidence.Service)
 
-	target, err := k.findService(r, req.service)
-	if err != nil {
+	if err := k.requireUsableService(target, req.service); err != nil {
 		return nil, err
 	}
 	if err := k.addressTo(r, grant, target); err != nil {
@@ -139,15 +132,14 @@ func (k *KDC) grantS4U2Proxy(r store.Reader, presented *Grant, server *sam.Accou
 }
 
 // authorizeS4U2Proxy checks that the evidence is a ticket to the server, and that either the server's account or the
-// target's allows the delegation. It returns the opened evidence.
-func (k *KDC) authorizeS4U2Proxy(r store.Reader, presented *Grant, server *sam.Account, req request) (*Grant, error) {
+// target's allows the delegation. It returns the opened evidence. target is nil if the requested service is unknown.
+func (k *KDC) authorizeS4U2Proxy(
+	r store.Reader, presented *Grant, server *sam.Account, target *sam.ServiceMatch, req request,
+) (*Grant, error) {
 	requester := presented.Client.Account
-	target, err := k.matchService(r, req.service)
-	if err != nil {
-		return nil, err
-	}
 	isAccepted := false
 	if target != nil && req.knowsResourceBased {
+		var err error
 		isAccepted, err = k.acceptsDelegationFrom(r, target.Account, presented.Client)
 		if err != nil {
 			return nil, err

@@ -124,7 +124,7 @@ func (x *asExchange) logOn(tx store.Tx, event *audit.Event) ([]byte, error) {
 	}
 	event.Target = k.accounts.Principal(client)
 
-	req := limitsOf(toLogOn, x.request)
+	req := newRequest(toLogOn, x.request)
 	clientKey, err := x.preauthenticate(tx, client, req.service)
 	if err != nil {
 		return nil, err

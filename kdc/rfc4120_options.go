@@ -39,8 +39,8 @@ func (k *KDC) checkSupported(request *krb.KDCReq) ([]enctype.Type, error) {
 	return encTypes, nil
 }
 
-// limitsOf begins a request to the issuing policy, with the service, the flags and the times that a KDC-REQ asks for.
-func limitsOf(purpose Purpose, kdcReq *krb.KDCReq) request {
+// newRequest begins a request to the issuing policy, with the service, the flags and the times that a KDC-REQ asks for.
+func newRequest(purpose Purpose, kdcReq *krb.KDCReq) request {
 	options := kdcReq.KDCOptions
 	req := request{
 		purpose:     purpose,

@@ -46,7 +46,11 @@ func (k *KDC) answerTGS(ctx context.Context, request *krb.KDCReq) ([]byte, error
 	if err := x.convert(); err != nil {
 		return nil, err
 	}
-	return runAudited(ctx, k, ticketEvent(x.converted), x.answer)
+	target := x.converted.service
+	if x.converted.purpose == ToActForUser {
+		target = x.converted.client
+	}
+	return runAudited(ctx, k, ticketEvent(x.converted.purpose, target), x.answer)
 }
 
 // purposeOf refuses a request that has more than one purpose.
@@ -80,7 +84,7 @@ func (x *tgsExchange) convert() error {
 	if err != nil {
 		return err
 	}
-	x.converted = limitsOf(purpose, x.request)
+	x.converted = newRequest(purpose, x.request)
 	if x.converted.service == "" {
 		return security.KDCServiceUnknown.Errorf("%.80q is not the name of a service", x.request.Service)
 	}

@@ -26,7 +26,7 @@ func (k Key) usageKey(usage Usage, which byte) keys.Key {
 
 	// In RFC 8009, Kc and Ki are only as long as the MAC.
 	size := profiles[k.Type].macSize
-	if which == encryptionKey || k.Type.isRFC3962() {
+	if which == encryptionKey || k.Type.IsRFC3962() {
 		size = len(k.Key)
 	}
 	return k.derive(constant, size)
@@ -34,7 +34,7 @@ func (k Key) usageKey(usage Usage, which byte) keys.Key {
 
 // derive makes a key of size bytes from k and a constant.
 func (k Key) derive(constant []byte, size int) keys.Key {
-	if k.Type.isRFC3962() {
+	if k.Type.IsRFC3962() {
 		return k.deriveWithAES(constant, size)
 	}
 	return k.deriveWithHMAC(constant, size)

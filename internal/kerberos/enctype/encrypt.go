@@ -57,7 +57,7 @@ func (k Key) VerifyChecksum(usage Usage, data, checksum []byte) bool {
 // integrityMAC returns the MAC of an encrypted message. It covers the plaintext in RFC 3962,
 // and the IV and the ciphertext in RFC 8009.
 func (k Key) integrityMAC(usage Usage, confounded, ciphertext []byte) []byte {
-	if k.Type.isRFC3962() {
+	if k.Type.IsRFC3962() {
 		return k.mac(usage, integrityKey, confounded)
 	}
 	return k.mac(usage, integrityKey, zeroIV, ciphertext)

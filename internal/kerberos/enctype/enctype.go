@@ -83,8 +83,8 @@ func (t Type) ChecksumType() int {
 	return profiles[t].checksumType
 }
 
-// isRFC3962 reports whether t is one of the two older types, which use SHA-1. The other two are from RFC 8009.
-func (t Type) isRFC3962() bool {
+// IsRFC3962 reports whether t is one of the two older types, which use SHA-1. The other two are from RFC 8009.
+func (t Type) IsRFC3962() bool {
 	return t == AES128SHA1 || t == AES256SHA1
 }
 

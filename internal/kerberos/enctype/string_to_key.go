@@ -46,7 +46,7 @@ func FromSecret(encType Type, secret keys.Key) keys.Key {
 
 // FromPassword is the string-to-key function of one encryption type (RFC 3962 4 and RFC 8009 4).
 func FromPassword(encType Type, password, salt string) keys.Key {
-	if encType.isRFC3962() {
+	if encType.IsRFC3962() {
 		return stringToKey(encType, password, salt, rfc3962Iterations)
 	}
 	// RFC 8009 puts the name of the type before the salt.

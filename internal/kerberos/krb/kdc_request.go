@@ -3,8 +3,6 @@ package krb
 import (
 	"time"
 
-	"golang.org/x/crypto/cryptobyte/asn1"
-
 	"example.com/ntauth/internal/kerberos/enctype"
 )
 
@@ -60,11 +58,7 @@ const (
 // LooksLikeKDCReq reports whether data starts like a request to a KDC. A server uses it to ignore stray traffic,
 // while still answering a malformed request with an error.
 func LooksLikeKDCReq(data []byte) bool {
-	if len(data) == 0 {
-		return false
-	}
-	tag := asn1.Tag(data[0])
-	return tag == applicationTag(tagASReq) || tag == applicationTag(tagTGSReq)
+	return startsWith(data, applicationTag(tagASReq)) || startsWith(data, applicationTag(tagTGSReq))
 }
 
 // ParseKDCReq decodes an AS-REQ or a TGS-REQ. The result points into data, which must not be changed afterwards.
