@@ -68,8 +68,9 @@ func (s *Service) AcceptOffer(tx store.Tx, offer *krb.InitialContextToken, now t
 	return connection, nil
 }
 
-// AnswerOffer returns the reply to an offer, and the mechListMIC that SPNEGO then needs from the client, if any. It
-// does not accept the offer. The client is not authenticated until AcceptOffer has seen that its token is no replay.
+// AnswerOffer returns the reply to an offer. If SPNEGO still needs a mechListMIC from the client, it also returns the
+// value that this must have. It does not check for a replay, so the client is authenticated only once AcceptOffer has
+// accepted the same offer.
 func (s *Service) AnswerOffer(offer *krb.InitialContextToken, now time.Time) (reply, expectedMIC []byte, err error) {
 	opened, err := s.openOffer(offer, now)
 	if err != nil {

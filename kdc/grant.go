@@ -57,7 +57,8 @@ type Grant struct {
 	resourceGroups int
 	rfc4120Details
 
-	// client and service are the two accounts. They are set only in a grant that the issuing policy has just made.
+	// client and service are the accounts of the ticket's client and of its service. They are set only in a grant that
+	// the issuing policy has just made, and not in one that has been read from a ticket.
 	client, service *sam.Account
 	// policy is the domain's policy, and is set in the same grants.
 	policy *sam.Policy

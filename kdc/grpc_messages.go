@@ -117,7 +117,8 @@ type Terms struct {
 	Level *security.ImpersonationLevel `json:"level,omitempty"`
 	// ToController says that the service is a domain controller's.
 	ToController bool `json:"to_controller,omitempty"`
-	// Services comes with a ticket to the ticket-granting service. It lists those that the client has registered.
+	// Services lists the services that are registered to the client's account. It comes only with a ticket to the
+	// ticket-granting service.
 	Services []string `json:"services,omitempty"`
 	// ServingKeys comes with an initial ticket if services run under the client's account.
 	// It holds, by version, each key that still opens the tickets of the gRPC front to those services.

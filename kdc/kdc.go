@@ -32,8 +32,8 @@ type Config struct {
 	Master keys.Key
 	Audit  *audit.Log
 	Now    func() time.Time
-	// Answered is called with the outcome of each RFC 4120 request. The exchange is "AS", "TGS" or
-	// "kpasswd".
+	// Answered is called with the outcome of each RFC 4120 request.
+	// The exchange is "AS", "TGS" or "kpasswd".
 	Answered func(exchange string, status security.Status, began time.Time)
 	// UsesRoles reports whether any logon could come to have a role active.
 	UsesRoles func(store.Reader) (bool, error)

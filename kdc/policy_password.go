@@ -116,8 +116,9 @@ func (k *KDC) authorizeSubmission(r store.Reader, purpose Purpose, s *submission
 	return nil
 }
 
-// resolvePasswordTarget replaces any name with which the target can log on by its SID. Some clients name their own
-// account when they change its password, so with an initial ticket that account becomes the empty target.
+// resolvePasswordTarget sets s.target to the SID of the user that it names, because it may be any name with which that
+// user can log on. Some clients name their own account when they change its password. If such a client has an initial
+// ticket, s.target becomes empty, as if the request had named nobody.
 func (k *KDC) resolvePasswordTarget(r store.Reader, s *submission) error {
 	if s.target == "" {
 		return nil

@@ -17,7 +17,8 @@ type request struct {
 	// receive the ticket, or the ticket-granting service if the client does not say. With ToRenew and ToActForUser it
 	// may be empty.
 	service string
-	// client is the name by which the request for an initial ticket, or for ToActForUser, asks for the account.
+	// client is the name of the account that the ticket is to be for, as the request spells it. It is set only for an
+	// initial ticket and for ToActForUser.
 	client string
 	// evidence is the client's ticket to the requester, for ToDelegate.
 	evidence Ticket
@@ -31,7 +32,7 @@ type request struct {
 	ceiling                security.ImpersonationLevel
 }
 
-// limit takes from a new grant whatever the domain's policy does not allow or the client has not asked for.
+// limit reduces a new grant's times, flags and ceiling to what the domain's policy allows and the client has asked for.
 // It refuses the grant if no lifetime is left.
 func (k *KDC) limit(grant *Grant, req request, policy *sam.Policy) error {
 	grant.policy = policy

@@ -38,8 +38,8 @@ func (k *KDC) grantS4U2Self(r store.Reader, presented *Grant, server *sam.Accoun
 	grant.End = presented.End
 	grant.RenewUntil = presented.End
 
-	// As in Windows, a server without a list of its own gets a forwardable ticket too. It can use that only for the
-	// services that accept delegation from it.
+	// A server whose DelegateTo is empty gets a forwardable ticket too, because resource-based delegation needs one.
+	// It can use that ticket only for the services that accept delegation from it.
 	if server.Settings.ProtocolTransition || len(server.Settings.DelegateTo) == 0 {
 		grant.Flags = []Flag{Forwardable}
 	}

@@ -79,14 +79,15 @@ func (f *keytabFiles) replaceAll(ctx context.Context, states []*keytabState) err
 }
 
 // update writes, moves or removes the files of some accounts. An account's old name may have passed to another
-// account already, so a file is removed only for its last writer.
+// account already, so a file is removed only if it was last written for one of these accounts.
 func (f *keytabFiles) update(ctx context.Context, states []*keytabState) error {
 	return f.write(ctx, states, func(file keytabFile) bool {
 		return slices.ContainsFunc(states, func(state *keytabState) bool { return state.sid == file.owner })
 	})
 }
 
-// write writes the files that the accounts should have. Of the others, it removes those that isCovered selects.
+// write writes the files that the accounts should have. It also removes each other file that the lab has written,
+// if isCovered returns true for that file.
 func (f *keytabFiles) write(ctx context.Context, states []*keytabState, isCovered func(keytabFile) bool) error {
 	states = slices.DeleteFunc(slices.Clone(states), func(state *keytabState) bool { return state.contents == nil })
 	wanted := map[string]keytabFile{}

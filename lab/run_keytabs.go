@@ -160,7 +160,7 @@ func (k *keytabKeeper) follow(ctx context.Context, controller machine.DomainServ
 	return k.files.update(ctx, states)
 }
 
-// affectedBy returns the accounts whose keytabs depend on what has changed in another's.
+// affectedBy returns the other accounts whose keytabs may have to change, when one account goes from before to after.
 func affectedBy(ctx context.Context, db *sam.SAM, before, after keytabHolder) ([]security.SID, error) {
 	// A machine's keytab has a name such as HTTP/ws1.corp.example only while no other account has registered it.
 	sids, err := db.HostsOf(ctx, symmetricDifference(before.services, after.services))
@@ -168,7 +168,7 @@ func affectedBy(ctx context.Context, db *sam.SAM, before, after keytabHolder) ([
 		return nil, err
 	}
 
-	// A user's file has another name while a machine has the user's.
+	// A user's file gets a longer name for as long as a machine has the same name as that user.
 	names := changedMachineNames(before, after)
 	if len(names) == 0 {
 		return sids, nil

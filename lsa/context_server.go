@@ -37,9 +37,9 @@ func (conn *domainConnection) serverFor(caller *Caller) serverAccount {
 	return serverAccount{caller: caller, service: caller.session.service, tickets: caller.session.ownTickets}
 }
 
-// chooseAcceptor returns the account that the caller means by a name, and the service of that account which is to check
-// a ticket. If the account would accept the ticket under none of its names, the result is the named service, whose
-// refusal says why.
+// chooseAcceptor decides who checks a ticket. It returns the account that the caller means by name, and the service of
+// that account to which the ticket is addressed. If the ticket is for none of that account's services, it returns the
+// service that the caller has named. That service then refuses the ticket, with an error that says why.
 func (l *LSA) chooseAcceptor(
 	ctx context.Context, caller *Caller, name string, ticket kdc.Ticket,
 ) (serverAccount, *kdc.Service, error) {
@@ -89,8 +89,9 @@ func (l *LSA) chooseAcceptor(
 	return named, named.acceptor(service, caller), nil
 }
 
-// hasName reports whether a name is one of the account's. Only the controller knows all of them, so for a name that the
-// account did not learn at its logon, it asks for a ticket and sees whether it can open that. The ticket is cached.
+// hasName reports whether a name is one of the account's. The account learns some of its names when it logs on, but
+// only the controller knows all of them. For any other name, hasName therefore asks the controller for a ticket, and
+// tries to open it with the account's key. The ticket is cached.
 func (s serverAccount) hasName(ctx context.Context, conn *domainConnection, name string) (bool, error) {
 	domain := conn.client.Domain
 	isMachine := s.caller == nil

@@ -64,7 +64,8 @@ func (c *ticketCache) initialTicket(ctx context.Context, conn *domainConnection)
 	return initial, nil
 }
 
-// knowsOwnName reports whether the KDC gave a name at the logon, as that of the account or of one of its services.
+// knowsOwnName reports whether a name is that of the account or of one of its services, as the KDC listed them when
+// the account logged on.
 func (c *ticketCache) knowsOwnName(name string) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -34,7 +34,8 @@ func (s *SAM) ServiceAccounts(ctx context.Context) ([]security.SID, error) {
 	})
 }
 
-// HostsOf returns the accounts whose host services would answer for some names, if nobody had registered those.
+// HostsOf returns the accounts whose host services have one of the names as an alias. It includes an account even if
+// another one has registered that name and so answers for it.
 func (s *SAM) HostsOf(ctx context.Context, serviceNames []string) ([]security.SID, error) {
 	var hostServices []string
 	for _, name := range serviceNames {

@@ -118,7 +118,8 @@ func (s *SAM) resolveDelegateFrom(r store.Reader, settings *Settings) error {
 	return nil
 }
 
-// delegatorSID does not look a SID up, because the list may still hold that of an account which has been deleted.
+// delegatorSID returns the SID for an item of DelegateFrom. An item that is already a SID is not looked up, because
+// its account may have been deleted since it was listed.
 func (s *SAM) delegatorSID(r store.Reader, ref string) (security.SID, error) {
 	if sid, err := security.ParseSID(ref); err == nil {
 		return sid, nil

@@ -133,7 +133,8 @@ func PasswordReply(a *Authenticator, sessionKey enctype.Key, result PasswordResu
 	return framePasswordReply(encodeAPRep(a, sessionKey, enctype.Key{}), private)
 }
 
-// PasswordError answers any other request. The result's message is the text of the error.
+// PasswordError answers a request for which PasswordReply cannot be used, because its client is not authenticated.
+// The result's message is the text of the error.
 func PasswordError(e Error, result PasswordResult) []byte {
 	e.EData = result.encode(e.EText)
 	return framePasswordReply(nil, e.Encode())

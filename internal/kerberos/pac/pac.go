@@ -62,8 +62,8 @@ type PAC struct {
 	TransitedServices []string
 	ProxyTarget       string
 
-	// ToKDC says that the ticket is to one of the KDC's own services. As in Active Directory, only the PAC of such a
-	// ticket names its requestor and has Request, and only that of any other has the ticket and full signatures.
+	// ToKDC says that the ticket is to one of the KDC's own services. The PAC of such a ticket names its requestor and
+	// has Request. The PAC of any other ticket has the ticket signature and the full signature instead.
 	ToKDC   bool
 	Request Request
 }

@@ -96,7 +96,7 @@ func (s *Server) Close() {
 	s.goroutines.Wait()
 }
 
-// isRequest tells the messages that the KDC may answer from stray traffic.
+// isRequest reports whether data starts like a message that the KDC answers. Anything else is stray traffic.
 func isRequest(data []byte) bool {
 	return krb.LooksLikeKDCReq(data) || krb.LooksLikePasswordRequest(data)
 }

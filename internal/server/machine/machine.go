@@ -215,7 +215,7 @@ func (m *Machine) SigningKeys() []keys.Public { return m.services.LSA.SigningKey
 // KDC returns the machine's KDC, or nil on a workstation.
 func (m *Machine) KDC() *kdc.KDC { return m.services.KDC }
 
-// DomainServices is only for a controller.
+// DomainServices returns the domain's SAM and KDC. The machine must be a controller.
 func (m *Machine) DomainServices() DomainServices { return domainOf(m.services) }
 
 // JoinMember joins a machine that is being created to the domain of this controller.

@@ -2004,7 +2004,7 @@ type AcceptContextRequest struct {
 	// client that offers only other mechanisms, such as NTLM, fails with NOT_SUPPORTED.
 	Context []byte `protobuf:"bytes,1,opt,name=context,proto3" json:"context,omitempty"`
 	// Any name of the account that is to accept the context. A ticket to any of that account's names
-	// is accepted, as in Windows. If this is empty, the account is the machine's or the caller's. For
+	// is accepted. If this is empty, the account is the machine's or the caller's. For
 	// a service that runs under a service account, make the call with that account's token. If that
 	// token lacks SeImpersonatePrivilege, the client's token is at the identification level.
 	Service string `protobuf:"bytes,2,opt,name=service,proto3" json:"service,omitempty"`

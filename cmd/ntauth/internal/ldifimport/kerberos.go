@@ -41,8 +41,8 @@ func (im *importer) readDelegateFrom(a *account) {
 	a.keys.setList("delegate_from", names)
 }
 
-// delegatorWith returns the domain account that has a SID in the export, or nil. A built-in account needs no entry,
-// if the SID is in the same domain as the account that is delegated to.
+// delegatorWith returns the domain account to which the export gives a SID, or nil. A built-in account is found even
+// if the export has no entry for it, provided that the SID is in the same domain as the target's.
 func (im *importer) delegatorWith(sid security.SID, target *account) *account {
 	if im.bySID == nil {
 		im.indexSIDs()

@@ -769,7 +769,7 @@ class AcceptContextRequest(google.protobuf.message.Message):
 
     service: typing.Text
     """Any name of the account that is to accept the context. A ticket to any of that account's names
-    is accepted, as in Windows. If this is empty, the account is the machine's or the caller's. For
+    is accepted. If this is empty, the account is the machine's or the caller's. For
     a service that runs under a service account, make the call with that account's token. If that
     token lacks SeImpersonatePrivilege, the client's token is at the identification level.
     """

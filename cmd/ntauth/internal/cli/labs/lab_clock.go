@@ -29,8 +29,8 @@ than five minutes from it, real services refuse that controller's new tickets,
 and clients such as Java cannot log on. Any other machine that is so far off
 refuses connections that those programs make with a ticket.`
 
-// warnOfDistantClock warns if a controller's clock is too far from the real one for outside programs. If only
-// is not empty, it looks at no other machine than that. The remedy is a sentence that ends the warning.
+// warnOfDistantClock warns if a controller's clock is too far from the real one for outside programs.
+// If the argument "only" names a machine, the other machines are ignored. The remedy is the warning's last sentence.
 func warnOfDistantClock(c *remote.Call, service pb.LabServiceClient, only, remedy string) {
 	reply, err := service.GetLab(c.Ctx, &pb.GetLabRequest{})
 	if err != nil {
